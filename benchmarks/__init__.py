@@ -1,0 +1,1 @@
+"""Benchmarks: ratios to peers, measured in one run on an idle machine."""

@@ -1,0 +1,1 @@
+"""Solves large semidefinite programs."""

@@ -1,0 +1,1 @@
+"""The mathematics: reading, presolve, methods and verification. Imports neither Dask nor FastAPI."""

@@ -1,0 +1,1 @@
+"""Factors, dense blocks, chordal kernels, conjugate gradients and preconditioners."""

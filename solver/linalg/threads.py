@@ -1,0 +1,117 @@
+"""Who has the cores during a solve.
+
+NumPy, SciPy and CHOLMOD each load their own OpenBLAS, and their idle threads spin against each other. So during a
+solve SciPy's pool alone has the threads: large dense work goes through `scipy.linalg`, and NumPy's `@` runs on one
+core. Kernels that split their own work use `each`, under `blas_threads(1)`.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (its BLAS has to be loaded before the pools are listed)
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class _Pools:
+    """The process's thread pools. Solves may overlap, so the last one to end restores the caller's settings."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.libraries: list[Any] = []
+        self.saved: dict[str, int] = {}
+        self.solves = 0
+        self.cores = 1
+        self.executor = ThreadPoolExecutor(os.cpu_count(), "sdpmesh-kernel")
+
+    def list(self) -> None:
+        self.libraries = ThreadpoolController().lib_controllers
+
+    def main(self) -> Any:
+        blas = [library for library in self.libraries if library.user_api == "blas"]
+        own = [library for library in blas if os.path.basename(os.path.dirname(library.filepath)) == "scipy.libs"]
+        return next(iter(own or blas), None)
+
+    def apply(self, count: int) -> None:
+        main = self.main()
+        for library in self.libraries:
+            self.saved.setdefault(library.filepath, library.num_threads)
+            library.set_num_threads(count if library is main else 1)
+
+    def restore(self) -> None:
+        for library in self.libraries:
+            library.set_num_threads(self.saved[library.filepath])
+        self.saved.clear()
+
+
+_pools = _Pools()
+
+
+@contextmanager
+def solving(count: int | None) -> Iterator[None]:
+    """Gives `count` cores to a solve; by default, as many as SciPy's BLAS has."""
+    with _pools.lock:
+        if not _pools.libraries:
+            _pools.list()
+        if _pools.solves == 0:
+            _pools.cores = count or getattr(_pools.main(), "num_threads", 1)
+            _pools.apply(_pools.cores)
+        _pools.solves += 1
+    try:
+        yield
+    finally:
+        with _pools.lock:
+            _pools.solves -= 1
+            if _pools.solves == 0:
+                _pools.restore()
+                _pools.cores = 1
+
+
+def set_cores(count: int) -> None:
+    """Changes the cores of the solve under way, as when other jobs come to share its machine."""
+    with _pools.lock:
+        if _pools.solves:
+            _pools.cores = count
+            _pools.apply(count)
+
+
+def library_loaded() -> None:
+    """Takes in the pools of a library that was imported late."""
+    with _pools.lock:
+        _pools.list()
+        if _pools.solves:
+            _pools.apply(_pools.cores)
+
+
+def cores() -> int:
+    return _pools.cores
+
+
+@contextmanager
+def blas_threads(count: int) -> Iterator[None]:
+    """Narrows SciPy's pool for a stretch of a solve."""
+    main = _pools.main() if _pools.cores > 1 else None
+    before = main.num_threads if main else 0
+    if main:
+        main.set_num_threads(min(count, _pools.cores))
+    try:
+        yield
+    finally:
+        if main:
+            main.set_num_threads(min(before, _pools.cores))
+
+
+def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Runs a function that releases the GIL on the items at once. Pass about `cores()` items."""
+    if _pools.cores == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    others = [_pools.executor.submit(function, item) for item in items[1:]]
+    return [function(items[0]), *(future.result() for future in others)]

@@ -1,0 +1,147 @@
+"""The problem model. Every format is read into this one standard pair:
+
+    (P)  min  C•X   subject to  A_i•X = b_i,  X in K
+    (D)  max  bᵀy   subject to  S = C − Σ y_i A_i in K*
+
+K is a product of blocks. A `Convention` turns results back into the signs and words of the input.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats, Ints, starts_of
+
+if TYPE_CHECKING:
+    from solver.point import Point
+
+
+class Cone(IntEnum):
+    """The kind of a block. All but SEMIDEFINITE are vectors, whose entries have row == col."""
+
+    SEMIDEFINITE = 0
+    DIAGONAL = 1  # x ≥ 0
+    FREE = 2  # x is free, so s = 0
+    SECOND_ORDER = 3  # x₀ ≥ ‖x₁…‖
+    ROTATED = 4  # 2 x₀ x₁ ≥ ‖x₂…‖², x₀ ≥ 0, x₁ ≥ 0
+
+
+@dataclass(frozen=True)
+class Convention:
+    """How the input's author states the problem."""
+
+    swapped: bool = False  # their primal is our (D)
+    sign: float = 1.0  # their objective is sign · ours + offset
+    offset: float = 0.0
+    vector_sign: float = 1.0  # their vector is vector_sign · y
+
+
+# SDPA's min cᵀx with Σ x_i F_i − F_0 ⪰ 0 is (D) for A_i = F_i, b = c, C = −F_0 and y = −x.
+SDPA = Convention(swapped=True, sign=-1.0, vector_sign=-1.0)
+
+
+class Model(Protocol):
+    """What a problem was built from, such as a graph. It can answer in the user's own terms."""
+
+    def answer(self, point: Point, seed: int) -> dict[str, Any]:
+        """Plain values and NumPy arrays, by name."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Sparse data as one table of entries, sorted by (matrix, block, row, col), without repeats or zeros.
+
+    `matrix` is 0 for C and i for A_i. `block`, `row` and `col` count from 0, and row ≤ col: an entry off the
+    diagonal stands for both of its mirror images.
+    """
+
+    cones: Ints
+    sizes: Ints
+    b: Floats
+    matrix: Ints
+    block: Ints
+    row: Ints
+    col: Ints
+    value: Floats
+    convention: Convention = Convention()  # noqa: RUF009
+    model: Model | None = None
+
+    @classmethod
+    def from_entries(
+        cls,
+        cones: ArrayLike,
+        sizes: ArrayLike,
+        b: ArrayLike,
+        matrix: ArrayLike,
+        block: ArrayLike,
+        row: ArrayLike,
+        col: ArrayLike,
+        value: ArrayLike,
+        convention: Convention = Convention(),  # noqa: B008
+        model: Model | None = None,
+    ) -> Problem:
+        """Entries in range, in any order and either triangle. Repeated entries are added."""
+        row, col = np.asarray(row, np.int32), np.asarray(col, np.int32)
+        keys = [np.asarray(matrix, np.int32), np.asarray(block, np.int32), np.minimum(row, col), np.maximum(row, col)]
+        keys, values = _canonical(keys, np.asarray(value, np.float64))
+        shape = np.asarray(cones, np.int8), np.asarray(sizes, np.int64), np.asarray(b, np.float64)
+        return cls(*shape, keys[0], keys[1], keys[2], keys[3], values, convention, model)
+
+    @property
+    def m(self) -> int:
+        return len(self.b)
+
+    @property
+    def n(self) -> int:
+        """The sum of the blocks' orders."""
+        return int(self.offsets[-1])
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Each block's first row in the one block-diagonal matrix that holds them all."""
+        return starts_of(self.sizes)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """How often each entry counts in an inner product."""
+        return np.where(self.row == self.col, 1.0, 2.0)
+
+    @cached_property
+    def norms(self) -> Floats:
+        """The Frobenius norms of C, A_1, …, A_m."""
+        return np.sqrt(np.bincount(self.matrix, self.weight * self.value**2, self.m + 1))
+
+    def summary(self) -> dict[str, int]:
+        semidefinite = self.sizes[self.cones == Cone.SEMIDEFINITE]
+        return {
+            "constraints": self.m,
+            "order": self.n,
+            "blocks": len(self.sizes),
+            "largest_block": int(semidefinite.max(initial=0)),
+            "nonzeros": len(self.value),
+        }
+
+    def __repr__(self) -> str:
+        return f"Problem({', '.join(f'{name}={count}' for name, count in self.summary().items())})"
+
+
+def _canonical(keys: list[Any], value: Floats) -> tuple[list[Any], Floats]:
+    spans = [int(key.max(initial=0)) + 1 for key in keys]
+    if np.prod(spans, dtype=float) < 2.0**62:
+        packed = np.ravel_multi_index(keys, spans)
+        order = None if (packed[1:] > packed[:-1]).all() else np.argsort(packed, kind="stable")
+    else:
+        order = np.lexsort(keys[::-1])
+    if order is not None and len(order):
+        keys = [key[order] for key in keys]
+        first = np.flatnonzero(np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0)))
+        keys, value = [key[first] for key in keys], np.add.reduceat(value[order], first)
+    if not value.all():
+        keys, value = [key[value != 0] for key in keys], value[value != 0]
+    return keys, value

@@ -1,0 +1,1 @@
+"""The Schur matrix as columns, as block contributions and as an operator."""
