@@ -69,7 +69,7 @@ class Problem:
     row: Ints
     col: Ints
     value: Floats
-    convention: Convention = Convention()  # noqa: RUF009
+    convention: Convention = Convention()
     model: Model | None = None
 
     @classmethod
@@ -83,7 +83,7 @@ class Problem:
         row: ArrayLike,
         col: ArrayLike,
         value: ArrayLike,
-        convention: Convention = Convention(),  # noqa: B008
+        convention: Convention = Convention(),
         model: Model | None = None,
     ) -> Problem:
         """Entries in range, in any order and either triangle. Repeated entries are added."""
