@@ -1,0 +1,186 @@
+"""The shape of every request and answer of the REST interface."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from service.states import State
+from solver.result import Status
+
+MAX_NAME_LENGTH = 255
+Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH, description="Any text; by default, the file's name")]
+Priority = Annotated[int, Field(ge=-100, le=100, description="A higher priority starts first")]
+SolutionFormat = Literal["sol", "npz", "json"]
+
+
+class Error(BaseModel):
+    code: str = Field(description="A stable word for programs", examples=["invalid_input"])
+    message: str = Field(description="The cause and the place", examples=["line 11: 'abc' is not a number"])
+
+
+class ErrorAnswer(BaseModel):
+    """The body of every 4xx and 5xx answer."""
+
+    error: Error
+
+
+class JobRequest(BaseModel):
+    """What a submission says besides its problem."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    name: Name | None = None
+    options: dict[str, Any] | None = Field(None, description="By the names that `GET /v1/options` lists")
+    priority: Priority = 0
+
+
+class JsonJobRequest(JobRequest):
+    """A submission as a JSON body. It has either `problem` or `example`."""
+
+    problem: dict[str, Any] | None = Field(None, description="A problem, or an SDLCP, in the JSON form")
+    example: str | None = Field(None, description="A name from `GET /v1/examples`")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.problem is None) == (self.example is None):
+            raise ValueError("give either problem or example")
+        return self
+
+
+class Iteration(BaseModel):
+    """The method's running estimates, in the input's own signs. Null marks what it does not know yet."""
+
+    number: int = Field(description="Counts from 1", examples=[12])
+    seconds: float = Field(examples=[0.08])
+    method: str = Field(examples=["dual-barrier"])
+    primal_objective: float | None = Field(examples=[629.1713])
+    dual_objective: float | None = Field(examples=[629.1602])
+    gap: float | None = Field(examples=[8.8e-6])
+    primal_residual: float | None
+    dual_residual: float | None
+    mu: float | None
+    step: float | None
+    details: dict[str, float | None] = Field(examples=[{"cg_iterations": 14, "active_blocks": 3}])
+
+
+class Progress(Iteration):
+    """The latest iteration."""
+
+    fraction: float = Field(description="From 0 to 1: the digits gained, of those that the tolerance asks for")
+
+
+class Iterations(BaseModel):
+    iterations: list[Iteration]
+    more: bool = Field(description="Whether further records are already there")
+    state: State
+    attempts: int = Field(description="When it grows, records may have been replaced: read again from 0")
+
+
+class Result(BaseModel):
+    """An infeasible status has no objectives or errors; its solution is a ray."""
+
+    status: Status
+    objective: float | None = Field(examples=[629.16478])
+    primal_objective: float | None = Field(examples=[629.16478])
+    dual_objective: float | None = Field(examples=[629.16475])
+    dimacs_errors: list[float | None] | None = Field(examples=[[3e-9, 0, 0, 0, 2e-8, 2e-8]])
+    method: str = Field(examples=["dual-barrier"])
+    schur: str = Field(examples=["matrix-free"])
+    iterations: int = Field(examples=[31])
+    seconds: float = Field(examples=[0.21])
+    statistics: dict[str, Any] = Field(examples=[{"cg_iterations": 412, "factorization": "cholmod"}])
+    problem: dict[str, int] = Field(description="Its size")
+    notes: list[str]
+    answer: dict[str, Any] = Field(description="The answer's plain values; the route `answer` has its arrays too")
+
+
+class Job(BaseModel):
+    id: str = Field(examples=["5f0c2a9e41d7b368"])
+    name: str = Field(examples=["maxG11.dat-s"])
+    state: State
+    priority: int
+    queue_position: int | None = Field(description="1 for the job that starts next; null unless queued")
+    cancel_requested: bool = Field(description="True while a running job is being stopped")
+    attempts: int = Field(description="How often it has started, resumptions and retries included")
+    submitted_at: datetime
+    started_at: datetime | None
+    ended_at: datetime | None
+    elapsed_seconds: float | None = Field(description="From its start until its end, or until now")
+    options: dict[str, Any] = Field(description="With the defaults filled in", examples=[{"tolerance": 1e-7}])
+    file_name: str = Field(examples=["maxG11.dat-s"])
+    file_bytes: int
+    problem: dict[str, int] = Field(
+        description="Its size",
+        examples=[{"constraints": 800, "order": 800, "blocks": 1, "largest_block": 800, "nonzeros": 2919}],
+    )
+    estimated_bytes: int = Field(description="The memory that the solve is expected to take")
+    notes: list[str] = Field(description="Why the method was chosen, what presolve did, and the like")
+    progress: Progress | None = Field(description="Null before the first iteration")
+    result: Result | None = Field(description="Present exactly when there is a solution to download")
+    error: Error | None = Field(description="Why the job failed")
+
+
+class JobPage(BaseModel):
+    jobs: list[Job] = Field(description="Newest first")
+    total: int = Field(description="How many jobs match the filter, on all pages")
+    counts: dict[State, int] = Field(description="The caller's jobs in each state")
+    next_cursor: int | None = Field(description="The `cursor` of the next page; null on the last")
+
+
+class Worker(BaseModel):
+    name: str
+    address: str
+    threads: int
+    tasks: int = Field(description="Tasks that it is running")
+    cpu_percent: float = Field(description="100 for each busy core")
+    memory_bytes: int
+    memory_limit_bytes: int | None
+
+
+class Cluster(BaseModel):
+    connected: bool
+    scheduler: str | None = Field(description="Its address")
+    workers: list[Worker]
+    error: str | None = Field(description="Why the cluster cannot run jobs now")
+    running_jobs: int
+    queued_jobs: int
+
+
+class Option(BaseModel):
+    name: str = Field(examples=["tolerance"])
+    type: Literal["number", "integer", "boolean", "choice", "text"]
+    default: Any
+    choices: list[str] | None
+    help: str | None
+
+
+class OptionCatalog(BaseModel):
+    options: list[Option]
+    parameters: dict[str, list[Option]] = Field(description="For each method, what the option `set` accepts")
+
+
+class Example(BaseModel):
+    name: str
+    description: str
+
+
+class Examples(BaseModel):
+    examples: list[Example]
+
+
+class Limits(BaseModel):
+    upload_bytes: int
+    queued_jobs: int
+    time_limit_seconds: float | None
+    retention_seconds: float | None
+
+
+class About(BaseModel):
+    version: str
+    keys_required: bool
+    limits: Limits
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
