@@ -20,6 +20,9 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 R = TypeVar("R")
 
+# Waking a thread takes about as long as a fifth of this many flops.
+LANE_FLOPS = 5e6
+
 
 class _Pools:
     """The process's thread pools. Solves may overlap, so the last one to end restores the caller's settings."""
@@ -115,3 +118,14 @@ def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return [function(item) for item in items]
     others = [_pools.executor.submit(function, item) for item in items[1:]]
     return [function(items[0]), *(future.result() for future in others)]
+
+
+def lanes(flops: float) -> int:
+    """How many threads this much work is worth."""
+    return max(1, min(cores(), int(flops / LANE_FLOPS)))
+
+
+def slices(length: int, flops: float) -> list[slice]:
+    """range(length) in equal parts, one for each thread that the work is worth."""
+    count = max(1, min(lanes(flops), length))
+    return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]

@@ -1,0 +1,67 @@
+"""Preconditioned conjugate gradients from x = 0."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats
+
+Operator = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Floats
+    residual: Floats  # right − M x
+    iterations: int
+    converged: bool
+
+
+def conjugate_gradients(
+    multiply: Operator,
+    precondition: Operator,
+    right: Floats,
+    *,
+    limit: int,
+    energy: float = 0.0,
+    residual: float = 0.0,
+    poll: Callable[[], None] | None = None,
+) -> Solution:
+    """Stops once the error's M-norm is about `energy` times the solution's, or the residual's norm is `residual`.
+
+    Step k adds α_k·r_kᵀz_k to ‖x‖²_M and takes as much from the squared error (Hestenes and Stiefel), so the latest
+    additions estimate the error. Where only `residual` is asked for and missed, the iterate nearest to it returns.
+    """
+    x, r = np.zeros_like(right), right.copy()
+    best, best_norm = (x.copy(), r.copy()), math.sqrt(r @ r)
+    if best_norm <= residual:
+        return Solution(x, r, 0, True)
+    direction, gains, total = precondition(r).copy(), [], 0.0
+    rz = r @ direction
+    for iteration in range(1, limit + 1):
+        if poll:
+            poll()
+        image = multiply(direction)
+        curvature = direction @ image
+        if not (curvature > 0 and rz > 0):  # rounding error has taken over
+            break
+        alpha = rz / curvature
+        x += alpha * direction
+        r -= alpha * image
+        gains.append(alpha * rz)
+        total += gains[-1]
+        norm = math.sqrt(r @ r)
+        # Slow convergence needs a longer window for the same confidence.
+        if norm <= residual or sum(gains[-1 - iteration // 4 :]) <= energy**2 * total:
+            return Solution(x, r, iteration, True)
+        if not energy and norm < best_norm:
+            best, best_norm = (x.copy(), r.copy()), norm
+        z = precondition(r)
+        rz, previous = r @ z, rz
+        direction *= rz / previous
+        direction += z
+    return Solution(*((x, r) if energy or best_norm == math.sqrt(right @ right) else best), len(gains), False)
