@@ -1,5 +1,6 @@
 """The shape of every request and answer of the REST interface."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -9,9 +10,15 @@ from service.states import State
 from solver.result import Status
 
 MAX_NAME_LENGTH = 255
+MAX_INTEGER = 2**53  # JSON, JavaScript and SQLite all hold whole numbers up to this
 Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH, description="Any text; by default, the file's name")]
 Priority = Annotated[int, Field(ge=-100, le=100, description="A higher priority starts first")]
 SolutionFormat = Literal["sol", "npz", "json"]
+
+
+def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
+    """One message from pydantic's list of what a request gets wrong."""
+    return "; ".join(f"{'.'.join(map(str, fault['loc']))[:80] or 'body'}: {fault['msg']}" for fault in faults)[:1000]
 
 
 class Error(BaseModel):
