@@ -8,6 +8,7 @@ K is a product of blocks. A `Convention` turns results back into the signs and w
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -92,6 +93,21 @@ class Problem:
         keys, values = _canonical(keys, np.asarray(value, np.float64))
         shape = np.asarray(cones, np.int8), np.asarray(sizes, np.int64), np.asarray(b, np.float64)
         return cls(*shape, keys[0], keys[1], keys[2], keys[3], values, convention, model)
+
+    @classmethod
+    def from_arrays(
+        cls, C: Any, A: Any, b: ArrayLike, cones: str | Sequence[str] | None = None, *, maximize: bool = False
+    ) -> Problem:
+        """Minimise (or maximise) C•X subject to A[i]•X = b[i], with X in the cones.
+
+        C is one block or a list of blocks, each a symmetric matrix or a vector, dense or sparse. A holds one such
+        value for each constraint, with None for a zero block. A may also be one m-row matrix, whose row i holds the
+        blocks of A[i] flattened and joined. `cones` names each block's kind: semidefinite (the default for a
+        matrix), diagonal (the default for a vector), free, second-order or rotated.
+        """
+        from solver.models.arrays import from_arrays
+
+        return from_arrays(C, A, b, cones, maximize=maximize)
 
     @property
     def m(self) -> int:

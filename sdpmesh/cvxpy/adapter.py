@@ -1,0 +1,108 @@
+"""CVXPY's solver interface, over a solve in this process or on a service."""
+
+from typing import Any
+
+import cvxpy.settings as names
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.constraints import SOC, SvecPSD
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+from cvxpy.utilities.psd_utils import TriangleKind
+
+from sdpmesh.cvxpy.sides import ConeProgram, InequalitySide, VariableSide, smaller_side
+from solver import pipeline
+from solver.errors import InputError
+from solver.hooks import Hooks
+from solver.options import Options
+from solver.problem import Cone, Problem
+from solver.result import Result, Status
+
+Solved = tuple[InequalitySide | VariableSide, Result]
+
+_STATUSES = {
+    Status.OPTIMAL: names.OPTIMAL,
+    Status.INACCURATE: names.OPTIMAL_INACCURATE,
+    Status.PRIMAL_INFEASIBLE: names.INFEASIBLE,
+    Status.DUAL_INFEASIBLE: names.UNBOUNDED,
+    Status.TIME_LIMIT: names.USER_LIMIT,
+    Status.ITERATION_LIMIT: names.USER_LIMIT,
+    Status.CANCELLED: names.USER_LIMIT,
+    Status.STALLED: names.SOLVER_ERROR,
+}
+
+
+class Sdpmesh(ConicSolver):
+    """Solves in this process, or on the service at `url`. The other keywords are those of `sdpmesh.solve`.
+
+    All of them may also be given to `problem.solve`, except `method`, which CVXPY keeps for itself there.
+    """
+
+    SUPPORTED_CONSTRAINTS: Any = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD)
+    # The lower triangle by columns is the upper one by rows.
+    PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER
+    PSD_SQRT2_SCALING: Any = False
+
+    def __init__(self, url: str | None = None, key: str | None = None, **options: Any) -> None:
+        super().__init__()
+        Options.from_mapping(options)
+        self._settings = {"url": url, "key": key, **options}
+
+    def name(self) -> str:
+        return "SDPMESH"
+
+    def import_solver(self) -> None:
+        """The solver is this package, so there is nothing more to import."""
+
+    def cite(self, data: dict[str, Any]) -> str:
+        return "@misc{sdpmesh, title = {sdpmesh: a solver for large semidefinite programs}}"
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data, inverse = super().apply(problem)
+        data[names.OFFSET] = inverse[names.OFFSET]
+        return data, inverse
+
+    def solve_via_data(
+        self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> Solved:
+        options = self._settings | (solver_opts or {})
+        options.pop("use_quad_obj", None)  # meant for CVXPY itself
+        url, key = options.pop("url"), options.pop("key")
+        side = smaller_side(cone_program(data))
+        return side, _solve(side.problem(), url, key, options, verbose)
+
+    def invert(self, solution: Solved, inverse_data: Any) -> Solution:
+        side, result = solution
+        facts = {names.SOLVE_TIME: result.seconds, names.NUM_ITERS: result.iterations, names.EXTRA_STATS: result}
+        status = _STATUSES[result.status]
+        if status in (names.UNBOUNDED, names.SOLVER_ERROR):
+            return failure_solution(status, facts)
+        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        duals = get_dual_values(side.multipliers(result), extract_dual_value, constraints)
+        if status == names.INFEASIBLE:
+            return failure_solution(status, facts, duals)
+        return Solution(status, result.objective, {inverse_data[self.VAR_ID]: side.variables(result)}, duals, facts)
+
+
+def cone_program(data: dict[str, Any]) -> ConeProgram:
+    dims, A, b = data[ConicSolver.DIMS], sp.csr_array(data[names.A]), np.atleast_1d(data[names.B]).astype(float)
+    # An infinite bound becomes 0 ≤ 1.
+    void = np.zeros(len(b), bool)
+    void[dims.zero : dims.zero + dims.nonneg] = np.isposinf(b[dims.zero : dims.zero + dims.nonneg])
+    A.data[np.repeat(void, np.diff(A.indptr))], b[void] = 0.0, 1.0
+    A.eliminate_zeros()
+    if not all(np.isfinite(part).all() for part in (A.data, b, data[names.C])):
+        raise InputError("the model holds NaN, or an infinite value other than a bound that is never met")
+    blocks = [(Cone.DIAGONAL, dims.nonneg), *((Cone.SECOND_ORDER, size) for size in dims.soc)]
+    blocks += [(Cone.SEMIDEFINITE, order) for order in dims.psd]
+    return ConeProgram(data[names.C], A, b, float(data[names.OFFSET]), dims.zero, blocks)
+
+
+def _solve(problem: Problem, url: str | None, key: str | None, options: dict[str, Any], verbose: bool) -> Result:
+    if url is None:
+        return pipeline.solve(problem, Options.from_mapping(options), Hooks())
+    from sdpmesh.client import Client
+
+    with Client(url, key) as client:
+        return client.solve(problem, **options)

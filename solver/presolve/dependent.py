@@ -1,0 +1,55 @@
+"""Empty and linearly dependent constraints, which make the Schur matrix singular. Their multipliers stay 0."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver.arrays import Ints, Sparse
+from solver.operators import ray_in_y
+from solver.options import Options
+from solver.point import Point
+from solver.presolve.equations import redundant_equations
+from solver.presolve.reduction import Reduction, counted
+from solver.problem import Cone, Problem
+
+
+def apply(problem: Problem, options: Options) -> Reduction | None:
+    found = redundant_equations(constraint_matrix(problem)[0], problem.b, options.tolerance)
+    if not len(found.rows):
+        return None
+    kept = np.delete(np.arange(problem.m), found.rows)
+    number = np.full(problem.m + 1, -1, np.int32)
+    number[np.append(0, kept + 1)] = np.arange(len(kept) + 1)
+    matrix = number[problem.matrix]
+    table = {name: getattr(problem, name)[matrix >= 0] for name in ("block", "row", "col", "value")}
+    return Reduction(
+        replace(problem, b=problem.b[kept], matrix=matrix[matrix >= 0], **table),
+        partial(_invert, kept, problem.m),
+        f"dropped {counted(len(found.rows), 'empty or dependent constraint')}",
+        ray=None if found.clash is None else (ray_in_y(problem, found.clash), "y"),
+    )
+
+
+def _invert(kept: Ints, m: int, point: Point, ray: bool) -> Point:
+    y = np.zeros(m)
+    y[kept] = point.y
+    return replace(point, y=y)
+
+
+def constraint_matrix(problem: Problem) -> tuple[Sparse, Ints]:
+    """A CSR row for each A_i, with the same inner products, and each column's place in the flattened blocks."""
+    starts = np.searchsorted(problem.matrix, np.arange(1, problem.m + 2))
+    mine = slice(starts[0], None)
+    stride = np.where(problem.cones == Cone.SEMIDEFINITE, problem.sizes, 0)
+    lengths = np.maximum(stride, 1) * problem.sizes
+    block = problem.block[mine]
+    place = (np.cumsum(lengths) - lengths)[block] + problem.row[mine] * stride[block] + problem.col[mine]
+    if lengths.sum() <= 8 * len(place):  # marking beats sorting
+        used = np.bincount(place) > 0
+        places, column = np.flatnonzero(used), (np.cumsum(used) - 1)[place]
+    else:
+        places, column = np.unique(place, return_inverse=True)
+    data = problem.value[mine] * np.sqrt(problem.weight[mine])
+    return sp.csr_array((data, column, starts - starts[0]), (problem.m, len(places))), places

@@ -1,0 +1,106 @@
+"""Finds the equations of a sparse system A x = b that follow from the others, or that contradict them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver.arrays import Floats, Ints, Sparse
+from solver.presolve.gram import row_basis, unit_rows
+from solver.presolve.parallel import parallel_rows
+
+# A unit row this near to the span of the others is in it, up to rounding.
+DEPENDENT = 1e-11
+# Right-hand sides that disagree by less than this share of the tolerance were rounded, and do not clash.
+ROUNDED = 0.3
+# Peeling goes on while a round frees this share of the rows, which keeps its cost linear.
+WORTHWHILE_PEEL = 0.05
+
+
+@dataclass(frozen=True)
+class Redundancy:
+    rows: Ints
+    clash: Floats | None = None  # y with Aᵀy = 0 and bᵀy > 0
+
+
+def redundant_equations(matrix: Sparse, b: Floats, tolerance: float) -> Redundancy:
+    """Takes a sorted CSR matrix. Where a rank test would cost too much, only empty and parallel rows are found."""
+    rows, dropped, clash = np.arange(len(b)), [np.zeros(0, np.int64)], None
+    tests: list[Callable[[Sparse, Floats, float], Redundancy]] = [_multiples, _combinations]
+    for test in tests:
+        entangled = _entangled(matrix)
+        if not len(entangled):
+            break
+        rows, matrix = rows[entangled], matrix[entangled]
+        found = test(matrix, b[rows], ROUNDED * tolerance)
+        if found.clash is not None and clash is None:
+            clash = np.zeros(len(b))
+            clash[rows] = found.clash
+        if len(found.rows):
+            dropped.append(rows[found.rows])
+            rest = np.delete(np.arange(len(rows)), found.rows)
+            rows, matrix = rows[rest], matrix[rest]
+    return Redundancy(np.concatenate(dropped), clash)
+
+
+def _entangled(matrix: Sparse) -> Ints:
+    """A row that has a column to itself is in no dependency, and without it others may have one. The rest."""
+    left = np.ones(matrix.shape[0], bool)
+    row, col = np.repeat(np.arange(len(left)), np.diff(matrix.indptr)), matrix.indices
+    while len(row):
+        before = left.sum()
+        left[row[np.bincount(col)[col] == 1]] = False
+        if left.sum() >= (1 - WORTHWHILE_PEEL) * before:
+            break
+        row, col = row[left[row]], col[left[row]]
+    return np.flatnonzero(left)
+
+
+def _multiples(matrix: Sparse, b: Floats, slack: float) -> Redundancy:
+    leader, ratio = parallel_rows(matrix)
+    empty = np.diff(matrix.indptr) == 0
+    ratio[empty] = 0
+    rows = np.flatnonzero(empty | (leader != np.arange(len(b))))
+    if not len(rows):
+        return Redundancy(rows)
+    # An empty row has no units of its own, and neither has a right-hand side of 0, so they are measured against 1.
+    excess = b - ratio * b[leader]
+    size = np.where(b * ratio * b[leader] == 0, np.where(empty, 1.0, unit_rows(matrix)[1]), np.abs(b))
+    worst = np.argmax(np.abs(excess) / size)
+    if abs(excess[worst]) <= slack * min(size[worst], 1 + np.abs(b).max()):
+        return Redundancy(rows)
+    y = np.zeros(len(b))
+    y[leader[worst]], y[worst] = -ratio[worst], 1.0
+    return Redundancy(rows, y / excess[worst])
+
+
+def _combinations(matrix: Sparse, b: Floats, slack: float) -> Redundancy:
+    matrix, norms = _equilibrated(matrix)
+    basis, b = row_basis(matrix), b / norms
+    if basis is None or len(basis.rows) == len(b):
+        return Redundancy(np.zeros(0, np.int64))
+    # A row is in the basis's span if it is orthogonal to random vectors of the basis's null space.
+    probes = np.random.default_rng(0).standard_normal((matrix.shape[1], 3))
+    probes -= basis.least_norm(basis.matrix @ probes)
+    inside = np.abs(matrix @ probes).max(axis=1) <= DEPENDENT
+    inside[basis.rows] = False
+    x = basis.least_norm(b[basis.rows])
+    excess = np.where(inside, b - matrix @ x, 0.0)
+    clashes = np.abs(excess) > slack * (np.abs(b) + abs(matrix) @ np.abs(x)) + DEPENDENT * np.abs(b).max()
+    if not clashes.any():
+        return Redundancy(np.flatnonzero(inside))
+    y = excess * clashes
+    y[basis.rows] = -basis.coefficients(matrix.T @ y)
+    return Redundancy(np.flatnonzero(inside), y / norms / (b @ y))
+
+
+def _equilibrated(matrix: Sparse) -> tuple[Sparse, Floats]:
+    """Unit rows over the columns in use, with the columns' own units taken out, and what the rows were divided by."""
+    matrix, norms = unit_rows(matrix)
+    largest = np.zeros(matrix.shape[1])
+    np.maximum.at(largest, matrix.indices, np.abs(matrix.data))
+    number = np.cumsum(largest > 0) - 1
+    parts = matrix.data / largest[matrix.indices], number[matrix.indices], matrix.indptr
+    matrix, more = unit_rows(sp.csr_array(parts, (len(norms), number[-1] + 1)))
+    return matrix, norms * more

@@ -1,0 +1,35 @@
+"""Semidefinite blocks whose rows fall into parts that no matrix connects. X may be zero between the parts."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver.options import Options
+from solver.presolve.layout import Layout, block_of_rows, entry_rows
+from solver.presolve.reduction import Reduction, counted
+from solver.problem import Cone, Problem
+
+# Each further order of block costs a method some overhead, so small blocks and small savings are left alone.
+SMALLEST_ORDER = 12
+LARGEST_SHARE_OF_WORK = 0.9
+
+
+def apply(problem: Problem, options: Options) -> Reduction | None:
+    blocks, owner = len(problem.sizes), block_of_rows(problem)
+    candidates = (problem.cones == Cone.SEMIDEFINITE) & (problem.sizes >= SMALLEST_ORDER)
+    if not candidates.any():
+        return None
+    from scipy.sparse.csgraph import connected_components
+
+    row, col = entry_rows(problem)
+    graph = sp.csr_array((np.ones(len(row)), (row, col)), (problem.n, problem.n))
+    count, part = connected_components(graph, directed=False)
+    orders = np.bincount(part)[part]
+    work = np.bincount(owner, orders**2.0, blocks)  # the sum of the parts' cubed orders
+    splits = candidates & (work <= LARGEST_SHARE_OF_WORK * problem.sizes**3.0)
+    if not splits.any():
+        return None
+    # Parts of one row go straight into one diagonal block, which comes last.
+    target = np.where(splits[owner], blocks + np.where(orders == 1, count, part), owner)
+    cones = np.concatenate([problem.cones, np.full(count, Cone.SEMIDEFINITE), [Cone.DIAGONAL]])
+    layout, parts = Layout(problem, target, cones), len(np.unique(part[splits[owner]]))
+    return Reduction(layout.problem, layout.invert, f"split {counted(splits.sum(), 'block')} into {parts:,} parts")
