@@ -1,0 +1,100 @@
+"""solver.schur.scatter.Scatter on a Dask cluster."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from solver.arrays import Floats, Ints
+from solver.options import Options
+from solver.schur.scatter import Poll, Work
+from workers import cost
+from workers.crew import Crew
+from workers.dealer import Dealer
+from workers.lanes import Lane
+from workers.panels import HeldPanels, Shelves
+from workers.roster import joint_cores
+
+
+class ClusterScatter:
+    """Under `scatter=auto` only idle workers help to compute, though any worker may hold panels."""
+
+    def __init__(self, crew: Crew, options: Options) -> None:
+        self._crew = crew
+        self._dealer = Dealer(crew)
+        self._shelves = Shelves(crew, options.memory_limit or math.inf)
+        self._auto = options.scatter == "auto"
+
+    @property
+    def lanes(self) -> int:
+        return len(self._crew.members(self._auto))
+
+    @property
+    def spare_memory(self) -> float:
+        return self._shelves.total()
+
+    def pays(self, seconds: float, bytes_moved: float) -> bool:
+        if not self._auto:
+            return True
+        members = self._crew.members(idle_only=True)
+        return cost.pays(
+            seconds,
+            bytes_moved,
+            own_cores=self._crew.own_threads(),
+            cores=joint_cores(members, self._crew.threads(members)),
+            lanes=len(members),
+            one_machine=len({member.card.machine for member in members}) == 1,
+        )
+
+    def map(self, work: Work, state: Any, pieces: Sequence[Any], poll: Poll) -> list[Floats]:
+        done = self._dealer.deal(
+            self._crew.lanes(self._auto),
+            work,
+            state,
+            range(len(pieces)),
+            lambda lane, key, number: lane.call("compute", key, pieces[number]),
+            poll,
+        )
+        return [done[number][1] for number in range(len(pieces))]
+
+    def total(self, work: Work, state: Any, pieces: Sequence[Any], poll: Poll) -> Floats:
+        if not len(pieces):
+            raise ValueError("a sum needs at least one piece")
+        own, missing = self._crew.own, set(range(len(pieces)))
+        own.call("drop_sum")
+        while missing:
+            lanes = self._crew.lanes(self._auto)
+            for lane in lanes[1:]:
+                lane.call("drop_sum")
+            done = self._dealer.deal(
+                lanes, work, state, sorted(missing), lambda lane, key, n: lane.call("add", key, pieces[n]), poll
+            )
+            summed: dict[Lane, set[int]] = defaultdict(set, {own: set()})
+            for number, (lane, _) in done.items():
+                summed[lane].add(number)
+            missing -= self._merge(summed, poll)
+        return own.call("take_sum").result()
+
+    def hold(self, work: Work, state: Any, pieces: Sequence[Ints], poll: Poll) -> HeldPanels:
+        return HeldPanels(self._dealer, self._shelves, work, state, pieces, poll)
+
+    def tasks_by_worker(self) -> dict[str, int]:
+        return dict(sorted((+self._dealer.tasks).items()))
+
+    def _merge(self, summed: dict[Lane, set[int]], poll: Poll) -> set[int]:
+        """Adds the lanes' sums in pairs, worker to worker, into the first. Returns the pieces that got there."""
+        lanes = [lane for lane in summed if lane.alive]
+        while len(lanes) > 1:
+            pairs = list(zip(lanes[::2], lanes[1::2], strict=False))
+            answers = [taker.call("absorb", giver.member.address) for taker, giver in pairs]
+            self._dealer.wait_for(answers, poll)
+            for (taker, giver), answer in zip(pairs, answers, strict=True):
+                if isinstance(answer.exception(), OSError):
+                    giver.close()
+                elif not self._dealer.failed(taker, answer):
+                    taker.bytes_moved += answer.result()
+                    summed[taker] |= summed[giver]
+            lanes = [lane for lane in lanes[::2] if lane.alive]
+        return summed[lanes[0]]

@@ -1,0 +1,56 @@
+"""One solve on a cluster that is opened for it. Dask is imported only then."""
+
+from __future__ import annotations
+
+import io
+import uuid
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from solver.errors import InputError
+
+if TYPE_CHECKING:
+    from solver.hooks import Hooks
+    from solver.options import Options
+    from solver.result import Result
+
+# How long the solve waits for a scheduler or for workers that have gone.
+PATIENCE_SECONDS = 120.0
+
+
+def solve_on_cluster(
+    source: Any,
+    options: Options,
+    hooks: Hooks | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Solves a file, a file's bytes or a problem on embedded workers, or through an existing scheduler."""
+    from solver import pipeline
+    from solver.formats.solution import read_solution
+    from solver.hooks import Hooks
+    from workers.cluster import Cluster
+    from workers.errors import JobCancelled
+    from workers.job import Job, Watcher
+
+    hooks = hooks or Hooks()
+    if isinstance(source, str | PathLike):
+        source = _contents(Path(source))
+    watcher = Watcher(hooks.on_iteration, hooks.on_note, hooks.on_problem, cancelled=hooks.cancelled)
+    with suppress(JobCancelled), Cluster(workers, scheduler, patience=PATIENCE_SECONDS) as cluster:
+        cluster.wait(cancelled=hooks.cancelled)
+        outcome = cluster.run(Job(uuid.uuid4().hex[:12], source, options), watcher)
+        return read_solution(io.BytesIO(outcome.solution))
+    # Cancelled before a worker had it: the result is that of a solve that stops at once.
+    solve = pipeline.solve_file if isinstance(source, bytes) else pipeline.solve
+    return solve(source, options, Hooks(cancelled=lambda: True))
+
+
+def _contents(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
