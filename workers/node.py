@@ -58,15 +58,24 @@ async def run_scheduler(host: str, port: int, announce: Callable[[str], None]) -
 async def run_worker(address: Callable[[], str], name: str, memory_limit: str) -> None:
     """Returns when the scheduler is lost. The imports come first, while an embedded scheduler is still starting."""
     from distributed import Worker
+    from distributed.comm import get_address_host
     from distributed.core import Status
+    from distributed.utils import get_ip
 
     from workers import agent
 
     agent.warm_up()
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()
+    scheduler = address()
     worker = Worker(
-        address(), name=name, nthreads=1, memory_limit=memory_limit, dashboard_address=_WEB_ADDRESS, extensions={}
+        scheduler,
+        host=get_ip(get_address_host(scheduler)),  # only the interface that faces it; Dask would listen on them all
+        name=name,
+        nthreads=1,
+        memory_limit=memory_limit,
+        dashboard_address=_WEB_ADDRESS,
+        extensions={},
     )
     agent.install(worker)
     await worker
