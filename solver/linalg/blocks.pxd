@@ -1,0 +1,4 @@
+cdef bint factorise_block(double* a, int n) noexcept nogil
+cdef void multiply_block(
+    const double* a, const double* b, double* out, int n, bint flip_a, bint flip_b
+) noexcept nogil

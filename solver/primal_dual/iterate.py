@@ -1,0 +1,110 @@
+"""Interior points and the directions between them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from solver.arrays import Floats
+from solver.point import Point
+from solver.primal_dual.data import Data
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    X: Floats
+    y: Floats
+    S: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """What follows from (X, y, S) is computed once, when first asked for."""
+
+    data: Data
+    X: Floats
+    y: Floats
+    S: Floats
+
+    @cached_property
+    def mu(self) -> float:
+        return float(self.X @ self.S) / max(1, self.data.space.degree)
+
+    @cached_property
+    def primal(self) -> float:
+        return float(self.data.C @ self.X)
+
+    @cached_property
+    def dual(self) -> float:
+        return float(self.data.b @ self.y)
+
+    @cached_property
+    def primal_residual(self) -> Floats:
+        """b − A(X)."""
+        return self.data.b - self.data.apply(self.X)
+
+    @cached_property
+    def dual_residual(self) -> Floats:
+        """C − Aᵀy − S."""
+        return self.data.C - self.data.adjoint(self.y) - self.S
+
+    @cached_property
+    def X_factor(self) -> Floats:
+        return self._factor(self.X)
+
+    @cached_property
+    def S_factor(self) -> Floats:
+        return self._factor(self.S)
+
+    @cached_property
+    def S_inverse(self) -> Floats:
+        return self.data.space.inverse(self.S_factor)
+
+    @property
+    def interior(self) -> bool:
+        try:
+            return self.X_factor is not None and self.S_factor is not None
+        except LinAlgError:
+            return False
+
+    def longest_steps(self, along: Direction, limit: float = math.inf, accuracy: float = 2e-3) -> tuple[float, float]:
+        """The steps to the boundary in X and in S. See `Space.longest_step`."""
+        step = self.data.space.longest_step
+        return (
+            step(self.X, self.X_factor, along.X, limit, accuracy),
+            step(self.S, self.S_factor, along.S, limit, accuracy),
+        )
+
+    def moved(self, along: Direction, primal: float, dual: float) -> Iterate:
+        return Iterate(self.data, self.X + primal * along.X, self.y + dual * along.y, self.S + dual * along.S)
+
+    def point(self) -> Point:
+        return Point(self.data.space.unpack(self.X), self.y, self.data.space.unpack(self.S))
+
+    def state(self) -> dict[str, Any]:
+        """For a checkpoint: `Iterate(data, **state)` restores it."""
+        return {"X": self.X, "y": self.y, "S": self.S}
+
+    def _factor(self, matrix: Floats) -> Floats:
+        factor = self.data.space.cholesky(matrix)
+        if factor is None:
+            raise LinAlgError("the iterate is not inside the cone")
+        return factor
+
+
+def starting_sizes(data: Data) -> tuple[float, float]:
+    """Multiples of I that are likely to dominate an optimal X and S (after Toh, Todd and Tütüncü)."""
+    norms, n = data.problem.norms, max(1, data.space.degree)
+    primal = math.sqrt(n) * max(1.0, float(((1 + np.abs(data.b)) / (1 + norms[1:])).max(initial=0)))
+    return max(10.0, primal), max(10.0, math.sqrt(n), float(norms.max()))
+
+
+def starting_point(data: Data, sizes: tuple[float, float] | None = None) -> Iterate:
+    """(ρ_p I, 0, ρ_d I)."""
+    (primal, dual), identity = sizes or starting_sizes(data), data.space.identity()
+    return Iterate(data, primal * identity, np.zeros(data.m), dual * identity)

@@ -1,0 +1,71 @@
+"""The Schur matrix's shape and cost, from a problem's pattern alone. Nothing of the size of X or M is allocated."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver.arrays import Sparse
+from solver.primal_dual.space import Space
+from solver.schur.columns import Columns
+from solver.schur.terms import GATHER, Listing
+
+# Nominal flops a second: large BLAS 3, and a sparse Cholesky factorisation.
+DENSE_RATE, SPARSE_RATE = 7e10, 1.5e10
+# Below this order a dense factorisation is as quick as the sparse one's bookkeeping.
+LEAST_SPARSE_ORDER = 300
+SPARSE_DENSITY = 0.15
+# With so few entries a row, M is like a tree, and the envelope says little about its fill.
+TREE_LIKE = 8
+
+
+class Structure:
+    """`pattern` is M's lower triangle without the `long` columns, or None where M is best held dense.
+
+    `assembly_seconds`, `factor_seconds` and `bytes` are nominal, for one matrix.
+    """
+
+    def __init__(self, space: Space, memory: float = math.inf) -> None:
+        self.m = m = space.problem.m
+        self.listing, self.columns = Listing(space), Columns(space)
+        self.factor_seconds, self.bytes = m**3 / 3 / DENSE_RATE + 2e-9 * m * m, 8.0 * m * m
+        # A long column would fill a sparse M. Into a dense one it goes faster as part of a matrix product.
+        self.long = self.columns.long(8 * math.sqrt(m))
+        self.pattern = self._pattern() if m >= LEAST_SPARSE_ORDER and self.long.sum() < m / 8 else None
+        if self.pattern is None or not self._is_cheaper_sparse(self.pattern, memory):
+            self.pattern, self.long = None, self.columns.long(max(16, m / 5))
+        short = self.columns.counts[~self.long].astype(float)
+        self.assembly_seconds = self.listing.rough_seconds() + 2 * GATHER * float(short @ short)
+        if self.pattern is None:
+            self.assembly_seconds += 2.0 * m * m * int(self.long.sum()) / DENSE_RATE
+        self.bytes += 56.0 * len(space.problem.value)
+
+    def _pattern(self) -> Sparse | None:
+        m, listing, columns = self.m, self.listing, self.columns
+        counts = np.append(np.diff(listing.first_term), columns.counts[~self.long])
+        if counts.max(initial=0) ** 2 > SPARSE_DENSITY * m * m or (counts**2.0).sum() > min(2.0 * m * m, 4e8):
+            return None
+        members = np.append(listing.constraint, columns.members[np.repeat(~self.long, columns.counts)])
+        groups = sp.csr_array((np.ones(len(members), bool), members, np.append(0, counts.cumsum())), (len(counts), m))
+        whole = (groups.T @ groups + sp.eye_array(m, dtype=bool)).tocsr()
+        return whole if whole.nnz <= SPARSE_DENSITY * m * m else None
+
+    def _is_cheaper_sparse(self, whole: Sparse, memory: float) -> bool:
+        """Bounds the factor by the envelope under reverse Cuthill–McKee. If it is cheaper, takes on its costs."""
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        position = np.argsort(reverse_cuthill_mckee(whole, symmetric_mode=True))
+        widths = 1.0 + position - np.minimum.reduceat(position[whole.indices], whole.indptr[:-1])
+        if whole.nnz <= TREE_LIKE * self.m:
+            widths = np.minimum(widths, math.sqrt(whole.nnz))
+        long = int(self.long.sum())
+        seconds = (widths @ widths + 4 * long * widths.sum()) / SPARSE_RATE + 1e-6 * self.m
+        size = 12 * widths.sum() + 40.0 * whole.nnz + 24.0 * long * self.m
+        if seconds > self.factor_seconds and (self.bytes <= memory or size > self.bytes):
+            return False
+        self.factor_seconds, self.bytes = float(seconds), float(size)
+        self.pattern = sp.tril(whole, format="csc")
+        self.pattern.sort_indices()
+        return True
