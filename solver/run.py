@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +59,7 @@ class Run:
         self.iterations = resume.iteration if resume else 0
         self._started = (started or time.perf_counter()) - (resume.seconds if resume else 0.0)
         self._saved = time.perf_counter()
+        self._finishing = False
 
     @property
     def seconds(self) -> float:
@@ -70,10 +72,21 @@ class Run:
 
     def poll(self) -> None:
         """Raises Stop where the solve has to end. Call it between any two long operations."""
+        if self._finishing:
+            return
         if self.hooks.cancelled and self.hooks.cancelled():
             raise Stop(Status.CANCELLED)
         if self.options.time_limit is not None and self.seconds > self.options.time_limit:
             raise Stop(Status.TIME_LIMIT)
+
+    @contextmanager
+    def finishing(self) -> Iterator[None]:
+        """Holds off Stop while a method builds the point that it leaves behind."""
+        self._finishing = True
+        try:
+            yield
+        finally:
+            self._finishing = False
 
     def steps(self, default_limit: int) -> Iterator[int]:
         """The method's main loop: counts from 0, polls, and raises Stop at the iteration limit."""
@@ -86,8 +99,11 @@ class Run:
 
     def relative_gap(self, primal: float, dual: float) -> float:
         """DIMACS error 5 on the original problem, from the presolved problem's objectives C•X and bᵀy."""
-        primal, dual = self._original_value(primal), self._original_value(dual)
-        return (primal - dual) / (1 + abs(primal) + abs(dual))
+        return (primal - dual) / self.gap_scale(primal, dual)
+
+    def gap_scale(self, primal: float, dual: float) -> float:
+        """What divides a gap of the presolved problem to give the original's relative gap."""
+        return (1 + abs(self._original_value(primal)) + abs(self._original_value(dual))) / self.objective_scale
 
     def report(
         self,

@@ -30,7 +30,7 @@ class PartialCholesky:
     def __init__(self, diagonal: Floats, columns: Columns, count: int, *, adaptive: bool = True, batch: int = BATCH):
         m, rng = len(diagonal), np.random.default_rng(0)
         count = min(count, m)
-        self._storage, self.pivots = np.empty((count, m)), np.zeros(0, np.int64)
+        self._storage, self.pivots = np.empty((m, count)), np.zeros(0, np.int64)
         self.left = diagonal.copy()  # Z's diagonal
         self._floor = NOISE * diagonal + np.finfo(float).tiny
         tried = np.zeros(m, bool)
@@ -46,17 +46,17 @@ class PartialCholesky:
             tried[self.pivots[before:] if adaptive and len(self.pivots) > before else chosen] = True
         self.left = np.maximum(self.left, self._floor)
         self.left[self.pivots] = np.inf
-        self._triangle = np.asfortranarray(self.factor[:, self.pivots].T)
+        self._triangle = np.asfortranarray(self.factor[self.pivots])
         self.remainder: Callable[[Floats], Floats] = lambda vector: vector / self.left
 
     @property
     def factor(self) -> Floats:
-        """Lᵀ."""
-        return self._storage[: len(self.pivots)]
+        """L."""
+        return self._storage[:, : len(self.pivots)]
 
     def _extend(self, chosen: Ints, rows: Floats, threshold: float) -> None:
         known = self.factor
-        overlap = known[:, chosen].T
+        overlap = known[chosen]
         corner = rows[:, chosen] - overlap @ overlap.T
         # The true diagonal corrects the running one, which may have drifted.
         self.left[chosen] = corner.diagonal()
@@ -67,13 +67,13 @@ class PartialCholesky:
         order = order[:rank] - 1
         mixer = np.zeros((rank, len(chosen)))
         mixer[:, order] = np.tril(lapack.dtrtri(lower[:rank, :rank], lower=True)[0]) * scale[order]
-        new = self._storage[len(known) : len(known) + rank]
+        new = self._storage[:, len(self.pivots) : len(self.pivots) + rank]
 
         def update(part: slice) -> None:
-            np.matmul(mixer, rows[:, part] - overlap @ known[:, part], out=new[:, part])
-            self.left[part] -= np.einsum("ij,ij->j", new[:, part], new[:, part])
+            new[part] = columns = (rows[:, part] - overlap @ known[part].T).T @ mixer.T
+            self.left[part] -= np.einsum("ij,ij->i", columns, columns)
 
-        threads.each(update, threads.slices(rows.shape[1], 2.0 * rows.size * (len(known) + rank)))
+        threads.each(update, threads.slices(rows.shape[1], 2.0 * rows.size * (len(self.pivots) + rank)))
         self.pivots = np.append(self.pivots, chosen[order])
 
     def __call__(self, residual: Floats) -> Floats:
@@ -81,7 +81,7 @@ class PartialCholesky:
             return self.remainder(residual)
         factor, parts = self.factor, threads.slices(len(residual), 16.0 * self.factor.size)
         head = blas.dtrsv(self._triangle, residual[self.pivots], lower=True)
-        z = self.remainder(residual - np.concatenate(threads.each(lambda part: head @ factor[:, part], parts)))
-        head -= sum(threads.each(lambda part: factor[:, part] @ z[part], parts))
+        z = self.remainder(residual - np.concatenate(threads.each(lambda part: factor[part] @ head, parts)))
+        head -= sum(threads.each(lambda part: z[part] @ factor[part], parts))
         z[self.pivots] = blas.dtrsv(self._triangle, head, lower=True, trans=1)
         return z

@@ -1,0 +1,1 @@
+"""What the dual methods share: S as one sparse matrix, its Newton system, and the recovery of X."""

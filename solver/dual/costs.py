@@ -1,0 +1,93 @@
+"""What each way to a Newton step costs, from the pattern of S's factor. Costs are flops at one core's BLAS rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from solver.dual.columns import BATCH, ENTRY_FLOPS
+from solver.dual.lifting import lift
+from solver.dual.slack import Analysis
+from solver.linalg.supernodes import HESSIAN_COST, SOLVE_COST, Supernodes
+from solver.methods import Estimate
+from solver.point import DENSE_ORDER
+from solver.problem import Cone, Problem
+
+# Typical counts for a whole solve, and the rate and the overhead that turn them into nominal seconds.
+NEWTON_STEPS = 45
+CG_ITERATIONS = 15
+FLOPS_PER_SECOND = 4e10
+STEP_SECONDS = 1.5e-3
+# The preconditioner always has room for this many columns.
+LEAST_PIVOTS = 16
+# The interpreter and its libraries.
+BASE_BYTES = 8e7
+
+
+@dataclass(frozen=True)
+class ProductCost:
+    name: str
+    tree: Supernodes
+    refresh: float  # once for each S
+    multiply: float
+    column: float
+    bytes: float  # all but M and the preconditioner
+
+
+class Structure:
+    """A problem, lifted and analysed. The plan's estimate and the solve share one."""
+
+    _known: WeakKeyDictionary[Problem, Structure] = WeakKeyDictionary()
+
+    def __init__(self, problem: Problem) -> None:
+        self.lifted = lift(problem)
+        self.analysis = Analysis(self.lifted)
+        orders = problem.sizes[problem.cones == Cone.SEMIDEFINITE].astype(float)
+        # Dense blocks of X are held several times over while they are recovered and verified.
+        self._final_bytes = 32 * float(np.sum(orders[orders <= DENSE_ORDER] ** 2))
+
+    @classmethod
+    def of(cls, problem: Problem) -> Structure:
+        if problem not in cls._known:
+            cls._known[problem] = cls(problem)
+        return cls._known[problem]
+
+    @cached_property
+    def products(self) -> list[ProductCost]:
+        lifted, A = self.lifted, self.lifted.constraints
+        merged, plain = (Supernodes(self.analysis.elimination, weights) for weights in (HESSIAN_COST, SOLVE_COST))
+        n, m, stored = float(lifted.n), float(lifted.m), float(plain.panel_starts[-1])
+        solve, hessian = plain.costs(SOLVE_COST).sum(), merged.costs(HESSIAN_COST).sum() + 20 * A.nnz
+        used = np.unique(A.indices)
+        terms = np.minimum(np.diff(A.indptr), n).mean()
+        pass_over = ENTRY_FLOPS * A.nnz
+        # The factor stands in CHOLMOD, in its copy and in our panels; X's pattern is about as large again.
+        common = BASE_BYTES + 300 * (A.nnz + len(lifted.cost)) + 8 * 8 * BATCH * n + 200 * m
+        common += max(40 * stored, self._final_bytes) + 100 * stored * (n > DENSE_ORDER)
+        dense = (8 if (lifted.row[used] == lifted.col[used]).all() else 30) * n * n + 8 * len(used) * n
+        cliques = 8.0 * (merged.clique_starts[-1] + 2 * merged.panel_starts[-1] + 6 * float(merged.size.max()) ** 2)
+        column = terms * (solve + pass_over)
+        return [
+            ProductCost("chordal", merged, hessian / 2, hessian, min(column, hessian), common + cliques),
+            ProductCost("dense", plain, (0.4 * solve + 50 * n) * n, dense, terms * pass_over, common + 8 * n * n),
+            ProductCost("low-rank", plain, m * terms * solve, m * terms * (solve + 20 * len(used)), column, common),
+        ]
+
+    def cheapest(self, schur: str, memory: float, name: str = "auto") -> tuple[ProductCost, Estimate]:
+        """The fastest product that fits, or else the smallest."""
+        options = [(cost, self._estimate(cost, schur)) for cost in self.products if name in ("auto", cost.name)]
+        return min(options, key=lambda pair: (max(pair[1].bytes, memory), pair[1].seconds))
+
+    def _estimate(self, cost: ProductCost, schur: str) -> Estimate:
+        m = float(self.lifted.m)
+        if schur == "direct":
+            step, extra = m * cost.column + m**3 / 5, 8 * m * m
+        else:
+            # Building the preconditioner is let cost as much as the iterations.
+            step, extra = 2 * CG_ITERATIONS * (cost.multiply + 4e6), 8 * m * (LEAST_PIVOTS + 300)
+        factorisation = cost.tree.costs(HESSIAN_COST).sum() / 3
+        seconds = NEWTON_STEPS * ((factorisation + cost.refresh + step) / FLOPS_PER_SECOND + STEP_SECONDS)
+        return Estimate(float(seconds), float(cost.bytes + extra))

@@ -1,0 +1,58 @@
+"""How a dual method ends: with a primal point made as feasible as it can be, or with a ray."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.dual.recovery import Recovery, rescaled, with_slack
+from solver.dual.system import DualSystem, NewtonStep
+from solver.operators import ray_in_x, ray_in_y
+from solver.verify import RAY_TOLERANCE, Verdict
+
+REFINEMENTS = 4
+CG_LIMIT = 500
+
+
+def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y: Floats | None = None) -> Verdict:
+    """Offers the step's X, with the step's own y unless another is given.
+
+    With `refine`, X's true residual is solved for until the point is accepted or that stops helping.
+    """
+    run, problem, recovery = system.run, system.problem, Recovery(system, step)
+    y, verdicts, last = step.y if y is None else y, [], math.inf
+    # The method's problem may be scaled, so the goal is only a first guess at what the original one needs.
+    goal = 0.3 * run.tolerance * (1 + np.abs(problem.b).max())
+    for attempt in range(REFINEMENTS + 1):
+        X = recovery.blocks()
+        residual = recovery.residual(X)
+        size = least = float(np.linalg.norm(residual))
+        scaled = rescaled(problem, X, residual[: problem.m])
+        if scaled is not None and (after := float(np.linalg.norm(recovery.residual(scaled)))) < size:
+            X, least = scaled, after
+        final = not refine or attempt == REFINEMENTS or not size < 0.5 * last
+        if final or least <= goal:
+            verdicts.append(run.offer(with_slack(problem, X, y)))
+            if final or run.solved:
+                break
+            goal = min(goal, size * min(0.03, 0.3 * run.tolerance / max(verdicts[-1].errors[0], 1e-300)))
+        del X, scaled
+        last = size
+        recovery.correct(system.solve(residual / step.mu, limit=CG_LIMIT, residual=min(goal, 0.1 * size) / step.mu)[0])
+    return min(verdicts, key=lambda verdict: verdict.worst)
+
+
+def offer_unbounded_ray(system: DualSystem) -> bool:
+    """Once bᵀy dwarfs C, y itself is nearly a ray."""
+    problem = system.problem
+    y, norms = system.y[: problem.m], np.where(problem.norms > 0, problem.norms, 1.0)
+    if problem.b @ y * RAY_TOLERANCE <= 0.01 * norms[0] * np.linalg.norm(problem.b / norms[1:]):
+        return False
+    return system.run.offer_ray(ray_in_y(problem, y / (problem.b @ y)), "y")
+
+
+def offer_infeasible_ray(system: DualSystem, step: NewtonStep) -> bool:
+    """Where no penalty drives the shift out, X grows with the penalty, and is nearly a ray."""
+    return system.run.offer_ray(ray_in_x(system.problem, Recovery(system, step).blocks()), "X")

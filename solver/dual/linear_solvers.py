@@ -1,0 +1,105 @@
+"""Solves M Δy = right, by a Cholesky factor of M or by preconditioned conjugate gradients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solver.arrays import Floats
+from solver.dual.costs import LEAST_PIVOTS
+from solver.dual.operator import SchurOperator
+from solver.linalg import threads
+from solver.linalg.cg import Operator, Solution, conjugate_gradients
+from solver.linalg.partial_cholesky import BATCH, PartialCholesky
+
+# Shares of M's diagonal that are added to it, in turn, until it has a Cholesky factor.
+REGULARISATIONS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6)
+# Reading a stored number costs about as much time as this many flops of BLAS.
+READ_FLOPS = 12
+# What one CG iteration costs in Python alone.
+ITERATION_FLOPS = 2e6
+
+
+@dataclass(frozen=True)
+class SchurSettings:
+    product: Literal["auto", "chordal", "dense", "low-rank"] = "auto"
+    preconditioner: Literal["pivoted", "paper", "diagonal", "none"] = "pivoted"
+    columns: float | None = None  # of the preconditioner: a count, or below 1 a share of m
+
+
+class LinearSolver(Protocol):
+    def refresh(self) -> None:
+        """Takes in a new M."""
+
+    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
+        """The bounds are those of `conjugate_gradients`; a direct solver needs none."""
+
+
+class DirectSolver:
+    def __init__(self, operator: SchurOperator) -> None:
+        self._operator, self._M = operator, np.empty((operator.m, operator.m))
+
+    def refresh(self) -> None:
+        M, m = self._M, self._operator.m
+        self._operator.fill(np.arange(m), M)
+        diagonal = M.diagonal().copy()
+        with threads.blas_threads(threads.lanes(m**3 / 30)):
+            for share in REGULARISATIONS:
+                np.fill_diagonal(M, diagonal * (1 + share))
+                if lapack.dpotrf(M.T, lower=True, clean=False, overwrite_a=True)[1] == 0:
+                    return
+                for row in range(m - 1):  # the other triangle is untouched
+                    M[row, row + 1 :] = M[row + 1 :, row]
+        raise np.linalg.LinAlgError("the Schur matrix is not positive definite")
+
+    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
+        return Solution(lapack.dpotrs(self._M.T, right, lower=True)[0], np.zeros_like(right), 0, True)
+
+
+class IterativeSolver:
+    """By default the number of pivots moves until they cost about as much as the iterations that are left."""
+
+    def __init__(self, operator: SchurOperator, settings: SchurSettings, spare_bytes: float, held: bool) -> None:
+        self._operator, self._settings, self._held, m = operator, settings, held, operator.m
+        self._most = int(min(m, max(LEAST_PIVOTS, 0.5 * spare_bytes / (8 * m))))
+        columns = settings.columns if settings.columns is not None or settings.preconditioner != "paper" else 0.3
+        self._adaptive = columns is None and settings.preconditioner == "pivoted"
+        self.pivots = 0 if columns is None else min(self._most, int(columns * m if columns < 1 else columns))
+        self._iterations = 0
+        self.precondition: Operator = np.copy
+
+    def refresh(self) -> None:
+        kind, operator = self._settings.preconditioner, self._operator
+        if self._held:
+            operator.hold()
+        if self._adaptive and self._iterations:
+            self._balance()
+        self._iterations, self.precondition = 0, np.copy  # frees the last one first
+        if kind == "none":
+            return
+        count, pivoted = 0 if kind == "diagonal" else self.pivots, kind == "pivoted"
+        batch = BATCH * (1 + count // (12 * BATCH))
+        partial = PartialCholesky(operator.diagonal(), operator.columns, count, adaptive=pivoted, batch=batch)
+        if pivoted and operator.product.local is not None:
+            partial.remainder = operator.product.local.remainder(operator.product.values, partial)
+        self.precondition = partial
+
+    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
+        multiply, run = self._operator.multiply, self._operator.run
+        solution = conjugate_gradients(
+            multiply, self.precondition, right, limit=limit, energy=energy, residual=residual, poll=run.poll
+        )
+        self._iterations = max(self._iterations, solution.iterations)
+        run.count("cg_iterations", solution.iterations)
+        return solution
+
+    def _balance(self) -> None:
+        operator, k, local = self._operator, max(self.pivots, LEAST_PIVOTS), self._operator.product.local
+        each = operator.column_flops + 2.0 * operator.m * (k + 2 * BATCH + READ_FLOPS * self._iterations)
+        each += local.squares + 2 * READ_FLOPS * local.members if local else 0
+        ratio = self._iterations * (operator.flops + ITERATION_FLOPS) / (k * each)
+        if ratio > 1 or self.pivots:
+            self.pivots = min(self._most, int(k * np.clip(ratio**0.4, 0.8, 2)))

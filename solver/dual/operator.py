@@ -1,0 +1,97 @@
+"""M at the current iterate, with its pieces computed here or on a cluster, whichever pays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.dual.column_work import ColumnWork, split
+from solver.dual.columns import Columns
+from solver.dual.costs import ProductCost
+from solver.dual.products import ChordalProduct, DenseProduct, LowRankProduct
+from solver.dual.slack import Slack
+from solver.linalg.supernodes import HESSIAN_COST
+from solver.run import Run
+from solver.schur.scatter import Panels
+
+_PRODUCTS: dict[str, type] = {"chordal": ChordalProduct, "dense": DenseProduct, "low-rank": LowRankProduct}
+CORE_FLOPS_PER_SECOND = 2.5e10
+# The most that one piece of M may weigh, which also bounds the wait for a stop.
+PIECE_BYTES = 3.2e7
+
+
+class SchurOperator:
+    """M + ridge · I."""
+
+    def __init__(self, slack: Slack, cost: ProductCost, run: Run, ridge: float) -> None:
+        self.run, self.ridge, self.m = run, ridge, slack.lifted.m
+        self.product: LowRankProduct = _PRODUCTS[cost.name](Columns(slack, run.poll), cost.multiply)
+        self.flops = cost.multiply
+        self.column_flops = min(self.product.source.counts.mean() * self.product.source.term_flops, cost.multiply)
+        self._work, self._low_rank = ColumnWork(slack.lifted), cost.name == "low-rank"
+        self._factor_flops = float(slack.tree.costs(HESSIAN_COST).sum()) / 3
+        self._panels: Panels | None = None
+
+    def refresh(self, y: Floats) -> Floats:
+        """Takes in the factor of S at y, and returns A(S⁻¹)."""
+        self.release()
+        self._state = y.copy()
+        return self.product.refresh()
+
+    def hold(self) -> None:
+        """Forms M in panels that stay on the workers. Products and columns then come from those."""
+        assert self.run.scatter is not None
+        pieces = split(np.arange(self.m), self.run.scatter.lanes, PIECE_BYTES / (8 * self.m))
+        self._panels = self.run.scatter.hold(self._work, self._state, pieces, self.run.poll)
+
+    def release(self) -> None:
+        if self._panels is not None:
+            self._panels.release()
+            self._panels = None
+
+    def diagonal(self) -> Floats:
+        return self.product.diagonal() + self.ridge
+
+    def multiply(self, vector: Floats) -> Floats:
+        if self._panels is not None:
+            image = self._panels.multiply(vector)
+        elif self._low_rank and self._pays(self.flops, 8.0 * self.m):
+            image = np.concatenate(self._scattered([(piece, vector) for piece in self._split(np.arange(self.m))]))
+        else:
+            image = self.product.multiply(vector)
+        return image + self.ridge * vector
+
+    def columns(self, chosen: Ints) -> Floats:
+        """Those columns, as rows."""
+        out = np.empty((len(chosen), self.m))
+        self.fill(chosen, out)
+        return out
+
+    def fill(self, chosen: Ints, out: Floats) -> None:
+        if self._panels is not None:
+            out[:] = self._panels.columns(chosen)
+        elif self._pays(len(chosen) * self.column_flops, 8.0 * out.size):
+            pieces, lanes, done = self._split(chosen), self.run.scatter.lanes if self.run.scatter else 1, 0
+            # In rounds, so that the pieces in transit never weigh as much as M again.
+            for start in range(0, len(pieces), 8 * lanes):
+                for rows in self._scattered(pieces[start : start + 8 * lanes]):
+                    out[done : done + len(rows)] = rows
+                    done += len(rows)
+        else:
+            self.product.fill(chosen, out)
+        out[np.arange(len(chosen)), chosen] += self.ridge
+
+    def _pays(self, flops: float, size: float) -> bool:
+        """Workers solve with a factor of their own, so they gain nothing on a dense S⁻¹ here."""
+        if self.run.scatter is None:
+            return False
+        gain = 0.0 if isinstance(self.product, DenseProduct) else max(0.0, flops - 2 * self._factor_flops)
+        return self.run.scatter.pays(gain / CORE_FLOPS_PER_SECOND, size)
+
+    def _split(self, chosen: Ints) -> list[Ints]:
+        assert self.run.scatter is not None
+        return split(chosen, self.run.scatter.lanes, PIECE_BYTES / (8 * self.m))
+
+    def _scattered(self, pieces: list) -> list[Floats]:
+        assert self.run.scatter is not None
+        return self.run.scatter.map(self._work, self._state, pieces, self.run.poll)

@@ -1,0 +1,174 @@
+"""X = μ S⁻¹ (S − ΔS) S⁻¹ from a Newton step: densely for small blocks, and on a chordal pattern for large ones."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Sparse
+from solver.dual.columns import BATCH
+from solver.dual.lifting import lower_vector
+from solver.dual.products import ChordalProduct
+from solver.dual.system import DualSystem, NewtonStep
+from solver.linalg import threads
+from solver.linalg.supernodes import CLIQUE_COST, Supernodes
+from solver.operators import combination, inner_products, symmetric
+from solver.partial import PartialMatrix
+from solver.point import DENSE_ORDER, Point
+from solver.problem import Cone, Problem
+
+
+class Recovery:
+    """X is linear in μS − μΔS, so a correction to Δy is added to X itself, and so mends its rounding errors too."""
+
+    def __init__(self, system: DualSystem, step: NewtonStep) -> None:
+        self.system, self.mu, problem, lifted = system, step.mu, system.problem, system.lifted
+        if system.y is not step.y and not system.move_to(step.y):
+            raise np.linalg.LinAlgError("an earlier S is no longer positive definite")
+        self._dense = (problem.cones == Cone.SEMIDEFINITE) & (problem.sizes <= DENSE_ORDER)
+        self._block = np.repeat(np.arange(len(problem.sizes) + 1), np.diff(lifted.starts, append=lifted.n))
+        self._inside = np.arange(lifted.n) - lifted.starts[self._block]
+        self._choose_entries()
+        self._middle = step.mu * lifted.slack(step.y - step.dy)
+        self._columns = self._dense_part(self._middle)
+        self._values = self._sparse_part(self._middle, step.mu * step.dy, step.mu)
+
+    def correct(self, dy: Floats) -> None:
+        change = self.mu * (dy @ self.system.lifted.constraints)
+        self._middle = self._middle + change
+        self._columns = self._columns + self._dense_part(change)
+        self._values = self._values + self._sparse_part(change, self.mu * dy, 0.0)
+
+    def residual(self, X: list[Any]) -> Floats:
+        """b − A(X), with a zero for the shift's constraint, which is not the user's."""
+        problem, residual = self.system.problem, np.zeros(self.system.lifted.m)
+        residual[: problem.m] = problem.b - inner_products(problem, X)[1:]
+        return residual
+
+    def blocks(self) -> list[Any]:
+        problem, starts = self.system.problem, self.system.lifted.starts
+        on_diagonal, in_first = self._row == self._col, self._inside[np.minimum(self._row, self._col)] == 0
+        diagonal, first_column = np.zeros((2, starts[-1] + 1))
+        diagonal[self._row[on_diagonal]] = self._values[on_diagonal]
+        first_column[np.maximum(self._row, self._col)[in_first]] = self._values[in_first]
+        X: list[Any] = []
+        for number, cone in enumerate(problem.cones.tolist()):
+            rows = slice(starts[number], starts[number + 1])
+            if self._dense[number]:
+                block = self._columns[rows, : rows.stop - rows.start]
+                X.append(0.5 * (block + block.T))
+            elif cone == Cone.SEMIDEFINITE:
+                X.append(self._partial(number, rows))
+            else:
+                X.append(lower_vector(cone, diagonal[rows], first_column[rows]))
+        return X
+
+    def _choose_entries(self) -> None:
+        """The factor's pattern in the blocks that are not given densely."""
+        slack, product = self.system.slack, self.system.operator.product
+        self._chordal = product if isinstance(product, ChordalProduct) else None
+        if self._dense.all():
+            self._row = self._col = np.zeros(0, np.intp)
+            return
+        # Few large cliques are quicker to verify than the many overlapping ones that suit solves.
+        self._tree = slack.tree if self._chordal else Supernodes(slack.analysis.elimination, CLIQUE_COST)
+        row, col, places = self._tree.triangle()
+        wanted = ~np.append(self._dense, True)[self._block[self._tree.order[col]]]
+        self._row, self._col = self._tree.order[row[wanted]], self._tree.order[col[wanted]]
+        self._places = places[wanted]
+
+    def _dense_part(self, middle: Floats) -> Floats:
+        """Row i holds that row of its own block of S⁻¹ · middle · S⁻¹."""
+        problem, position = self.system.problem, self.system.slack.tree.position
+        out = np.empty((len(position), int(problem.sizes[self._dense].max(initial=0))))
+        (rows,) = np.nonzero(np.append(self._dense, False)[self._block])
+
+        def store(part: slice, solved: Floats) -> None:
+            out[:, part] = solved[position]
+
+        self._sandwich(middle, rows, out.shape[1], store)
+        return out
+
+    def _sparse_part(self, middle: Floats, dy: Floats, inverse_share: float) -> Floats:
+        """The chosen entries of S⁻¹ · middle · S⁻¹, where middle = inverse_share · S + Aᵀdy."""
+        if not len(self._row):
+            return np.zeros(0)
+        if self._chordal:
+            tree, _ = self._tree, self.system.gradient
+            node = tree.node[tree.position[self._col]]
+            inverse = self._chordal.values[self._places - tree.panel_starts[node] + tree.clique_starts[node]]
+            return inverse_share * inverse + self._chordal.sandwich(dy)[self._places]
+        # Rows of a diagonal block do not meet, so one right-hand side serves them all.
+        cones = np.append(self.system.problem.cones, Cone.DIAGONAL)[self._block]
+        column = np.where(np.isin(cones, (Cone.DIAGONAL, Cone.FREE)), 0, self._inside)
+        order = np.argsort(column[self._col], kind="stable")
+        wanted, rows = column[self._col][order], self.system.slack.tree.position[self._row[order]]
+        out = np.empty(len(order))
+
+        def store(part: slice, solved: Floats) -> None:
+            some = slice(*np.searchsorted(wanted, [part.start, part.stop]))
+            out[order[some]] = solved[rows[some], wanted[some] - part.start]
+
+        self._sandwich(middle, np.unique(self._col), int(wanted[-1]) + 1, store, column)
+        return out
+
+    def _sandwich(self, middle: Floats, rows: Ints, width: int, store: Any, column: Ints | None = None) -> None:
+        """Passes S⁻¹ · middle · S⁻¹ · E to `store` in strips. E has a one in each listed row, in that row's column."""
+        slack, column = self.system.slack, (self._inside if column is None else column)[rows]
+        matrix, rows = slack.matrix(middle), slack.tree.position[rows]
+
+        def work(share: slice) -> None:
+            for start in range(share.start, share.stop, 2 * BATCH):
+                part = slice(start, min(start + 2 * BATCH, share.stop))
+                chosen = (column >= part.start) & (column < part.stop)
+                units = np.zeros((slack.tree.n, part.stop - start))
+                units[rows[chosen], column[chosen] - start] = 1
+                store(part, slack.solve(matrix @ slack.solve(units)))
+
+        threads.each(work, threads.slices(width, 2 * width * self.system.operator.product.source.solve_flops))
+
+    def _partial(self, number: int, rows: slice) -> PartialMatrix:
+        lifted, order = self.system.lifted, rows.stop - rows.start
+
+        def restricted(row: Ints, col: Ints, values: Floats) -> Sparse:
+            chosen = self._block[row] == number
+            return symmetric(order, row[chosen] - rows.start, col[chosen] - rows.start, values[chosen])
+
+        elimination = self._tree.order[self._block[self._tree.order] == number] - rows.start
+        slack, middle = (restricted(lifted.row, lifted.col, v) for v in (lifted.slack(self.system.y), self._middle))
+        return PartialMatrix(restricted(self._row, self._col, self._values), elimination, slack, middle)
+
+
+def with_slack(problem: Problem, X: list[Any], y: Floats) -> Point:
+    """The point whose S is exactly C − Aᵀy, but for the free blocks, where S is zero by definition."""
+    y = y[: problem.m]
+    S = combination(problem, 1.0, y)
+    for number in np.flatnonzero(problem.cones == Cone.FREE):
+        S[number] = np.zeros(problem.sizes[number])
+    return Point(X, y, S)
+
+
+def rescaled(problem: Problem, X: list[Any], residual: Floats) -> list[Any] | None:
+    """D X D, which meets exactly the constraints that fix one diagonal entry, or None where there are none.
+
+    It stays semidefinite, and moves X • S in second order only, so it spares max-cut an accurate last solve.
+    """
+    owner = problem.matrix.astype(np.intp) - 1
+    fixing = (np.bincount(problem.matrix)[problem.matrix] == 1) & (owner >= 0) & (problem.row == problem.col)
+    (entries,) = np.nonzero(fixing & (problem.cones[problem.block] <= Cone.DIAGONAL))
+    b = problem.b[owner[entries]]
+    reached = b - residual[owner[entries]]
+    entries, ratio = entries[b * reached > 0], (b / np.where(reached, reached, 1))[b * reached > 0]
+    if not len(entries):
+        return None
+    d = np.ones(problem.n)
+    d[problem.offsets[problem.block[entries]] + problem.row[entries]] = np.sqrt(ratio)
+    X = list(X)
+    for number in np.unique(problem.block[entries]):
+        block, part = X[number], d[problem.offsets[number] : problem.offsets[number + 1]]
+        if isinstance(block, PartialMatrix):
+            X[number] = block.scaled(part)
+        else:
+            X[number] = block * (np.outer(part, part) if block.ndim == 2 else part**2)
+    return X

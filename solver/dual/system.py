@@ -1,0 +1,153 @@
+"""The dual barrier problem at an iterate y: its Newton system, and the steps that keep S positive definite.
+
+The function maximised is bᵀy/μ + ln det S − ridge·‖y‖²/2. The last term keeps it bounded where (P) has no interior,
+and adds only μ·ridge·y to the primal residual.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.dual.costs import Structure
+from solver.dual.line_search import barrier_step
+from solver.dual.linear_solvers import DirectSolver, IterativeSolver, LinearSolver, SchurSettings
+from solver.dual.operator import SchurOperator
+from solver.dual.slack import Slack
+from solver.dual.start import find_start
+from solver.linalg import sparse_cholesky
+from solver.methods import Estimate
+from solver.problem import Problem
+from solver.run import Run
+
+# The ridge begins to hold y back at this multiple of the data's scale.
+REACH = 1e5
+HALVINGS = 50
+
+
+@dataclass(frozen=True)
+class NewtonStep:
+    """Δy at y for the barrier parameter μ. It implies X = μ S⁻¹ (S − ΔS) S⁻¹, by (20)."""
+
+    y: Floats
+    mu: float
+    dy: Floats
+    delta: float  # (14)
+    gap: float  # X • S
+    residual: Floats  # A(X) − b
+    cg_iterations: int = 0
+    converged: bool = True
+
+
+def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
+    return Structure.of(problem).cheapest(schur, memory)[1]
+
+
+class DualSystem:
+    """Use it under `threads.blas_threads(1)`: its kernels share out their own work."""
+
+    def __init__(self, problem: Problem, run: Run, settings: SchurSettings) -> None:
+        self.problem, self.run, structure = problem, run, Structure.of(problem)
+        self.lifted, self.y = find_start(structure)
+        self.b = self.lifted.b.copy()
+        cost, need = structure.cheapest(run.schur, run.memory, settings.product)
+        held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
+        if held:
+            cost, need = structure.cheapest("matrix-free", run.memory, settings.product)
+            run.note("M does not fit in this process, so its panels stay on the workers")
+        self.slack = Slack(self.lifted, structure.analysis, cost.tree)
+        norms = problem.norms[1:][problem.norms[1:] > 0]
+        scale = max(1.0, np.abs(self.y).max(), problem.norms[0] / norms.min() if len(norms) else 1.0)
+        self.operator = SchurOperator(self.slack, cost, run, (REACH * scale) ** -2)
+        self.solver: LinearSolver
+        if run.schur == "direct" and not held:
+            self.solver = DirectSolver(self.operator)
+        else:
+            self.solver = IterativeSolver(self.operator, settings, run.memory - cost.bytes, held)
+        run.statistics.update(factorization=sparse_cholesky.backend(), product=cost.name)
+        self._refreshed = self._solver_ready = False
+        self.log_det = -math.inf
+        if not self.move_to(self.y):
+            raise np.linalg.LinAlgError("the first S is not positive definite")
+
+    @property
+    def order(self) -> int:
+        """The barrier's parameter."""
+        return self.lifted.n - (not self.lifted.shifted)
+
+    @property
+    def pivots(self) -> int | None:
+        """How many columns the preconditioner has, if there is one."""
+        return self.solver.pivots if isinstance(self.solver, IterativeSolver) else None
+
+    @property
+    def gradient(self) -> Floats:
+        """A(S⁻¹)."""
+        if not self._refreshed:
+            self._gradient, self._refreshed = self.operator.refresh(self.y), True
+        return self._gradient
+
+    def move_to(self, y: Floats, least_log_det: float = -math.inf) -> bool:
+        """Makes y the iterate, unless S is not positive definite there or its ln det is too low."""
+        self.run.count("factorizations")
+        log_det = self.slack.attempt(self.lifted.slack(y))
+        if log_det is None or log_det < least_log_det:
+            return False
+        self.slack.adopt()
+        self.y, self.log_det, self._refreshed, self._solver_ready = y, log_det, False, False
+        return True
+
+    def first_mu(self) -> float:
+        """A μ for which y is not far from the central path, judged by M's diagonal."""
+        gradient, diagonal = self.gradient, self.operator.diagonal()
+        size = self.b @ (self.b / diagonal)
+        return 1 / (max(0.0, self.b @ (gradient / diagonal)) / size + size**-0.5) if size > 0 else 1.0
+
+    def right_side(self, mu: float) -> Floats:
+        """Of (11)."""
+        return self.b / mu - self.gradient - self.operator.ridge * self.y
+
+    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> tuple:
+        self.gradient  # noqa: B018  (brings the operator up to date)
+        if not self._solver_ready:
+            self.solver.refresh()
+            self._solver_ready = True
+        solution = self.solver.solve(right, limit=limit, energy=energy, residual=residual)
+        return solution.x, solution.residual, solution.iterations, solution.converged
+
+    def newton(self, mu: float, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> NewtonStep:
+        """An inexact solution of (11), to CG's bounds on the relative M-norm error or on the residual's norm."""
+        right = self.right_side(mu)
+        dy, left_over, iterations, converged = self.solve(right, limit=limit, energy=energy, residual=residual)
+        if not np.isfinite(dy).all():
+            raise np.linalg.LinAlgError("the Newton step is not finite")
+        delta = math.sqrt(max(0.0, dy @ (right - left_over)))
+        primal_residual = -mu * (left_over + self.operator.ridge * (self.y + dy))
+        gap = mu * (self.order + dy @ self.gradient)
+        return NewtonStep(self.y, mu, dy, delta, gap, primal_residual, iterations, converged)
+
+    def at_rest(self, mu: float) -> NewtonStep:
+        """The step Δy = 0, whose X is μ S⁻¹."""
+        step = NewtonStep(self.y, mu, 0 * self.y, math.inf, mu * self.order, self.b)
+        return replace(step, residual=mu * self.gradient - self.b)
+
+    def implies_definite_x(self, step: NewtonStep) -> bool:
+        """X is positive definite exactly when S − ΔS is, and δ < 1 is enough for that (Lemma 3)."""
+        return self.slack.attempt(self.lifted.slack(step.y - step.dy)) is not None
+
+    def best_length(self, step: NewtonStep) -> float:
+        return barrier_step(self.slack, -(step.dy @ self.lifted.constraints))
+
+    def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:
+        """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0."""
+        y, log_det, ridge = step.y, self.log_det, self.operator.ridge
+        slope, bend = (self.b / step.mu - ridge * y) @ step.dy, ridge * step.dy @ step.dy / 2
+        for _ in range(HALVINGS):
+            self.run.poll()
+            if self.move_to(y + alpha * step.dy, log_det - alpha * slope + alpha**2 * bend if ascent else -math.inf):
+                return alpha
+            alpha /= 2
+        return 0.0
