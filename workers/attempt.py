@@ -5,14 +5,14 @@ from __future__ import annotations
 import asyncio
 import pickle
 import uuid
-from typing import Any
-
-from distributed import Client, Future
-from distributed.protocol import to_serialize
+from typing import TYPE_CHECKING, Any
 
 from workers.connection import Connection
 from workers.job import Event
 from workers.roster import METRIC, Member
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 RETRY_SECONDS = 0.1
 # A worker that holds the GIL cannot accept a connection, so a failed message alone does not prove it dead.
@@ -35,6 +35,8 @@ class Attempt:
 
     async def start(self, request: bytes) -> bool:
         """False where another caller's job has taken the worker."""
+        from distributed.protocol import to_serialize
+
         if not await self._ask("sdpmesh_admit", request=to_serialize(request)):
             return False
 

@@ -1,4 +1,7 @@
-"""A Dask cluster that runs jobs: embedded in this machine's loopback, or behind an existing scheduler."""
+"""A Dask cluster that runs jobs: embedded in this machine's loopback, or behind an existing scheduler.
+
+Dask is imported late here and in the two modules below this one, so that embedded processes start meanwhile.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +15,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
-
-from dask.system import CPU_COUNT
 
 from solver.errors import InputError
 from workers.attempt import Attempt, Interrupted
@@ -53,7 +54,7 @@ class Cluster:
         if workers is not None and not 1 <= workers <= MOST_WORKERS:
             raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}")
         self._address, self._patience = address, patience
-        self._processes = Processes(workers or CPU_COUNT, threads) if address is None else None
+        self._processes = Processes(workers or _cores(), threads) if address is None else None
         self._build = None if self._processes else build()  # embedded workers run this very installation
         self._connection = Connection(lambda: self.address, self._build)
         self._freed = threading.Condition()
@@ -203,6 +204,12 @@ class Cluster:
         if self._processes:
             return f"only {len(view.members)} of {self._processes.count} embedded workers started"
         return f"the Dask scheduler at {self.address} has no usable worker"
+
+
+def _cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
 
 
 def _outcome(ending: Outcome | Exception) -> Outcome:

@@ -9,12 +9,14 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
-
-from distributed import Client
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from workers.errors import ClusterError
 from workers.roster import Member, read_roster
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -39,6 +41,9 @@ class Connection:
     """Dask's client lives on an event loop in a thread of its own. `build` is what workers must have, if anything."""
 
     def __init__(self, address: Callable[[], str | None], build: str | None) -> None:
+        from distributed import Client
+
+        self._dial = partial(Client, asynchronous=True, set_as_default=False, timeout=CONNECT_SECONDS, name="sdpmesh")
         self.view = View()
         self.closed = False
         self._address, self._build = address, build
@@ -102,7 +107,7 @@ class Connection:
                 await asyncio.sleep(SURVEY_SECONDS)
 
     async def _stay_connected(self, address: str) -> None:
-        client = Client(address, asynchronous=True, set_as_default=False, timeout=CONNECT_SECONDS, name="sdpmesh")
+        client = self._dial(address)
         try:
             await client
             logger.info("connected to the Dask scheduler at %s", address)

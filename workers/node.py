@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import asyncio
-import gc
+import logging
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Coroutine
+from typing import Any, TextIO
 
 import dask.config
+from distributed import Scheduler, Security, Worker
+from distributed.comm import get_address_host
+from distributed.core import Status, rpc
+from distributed.scheduler import DEFAULT_EXTENSIONS
+from distributed.utils import get_ip
 
 SETTINGS = {
     # CHOLMOD holds the GIL for a whole factorisation, and meanwhile its worker sends no heartbeat and reads nothing.
@@ -34,60 +39,60 @@ _SWITCH_SECONDS = 0.001
 _CHECK_SECONDS = 0.2
 
 
-def configure() -> None:
-    """As defaults, so that the operator's own Dask configuration still holds."""
-    import distributed  # noqa: F401  (it registers its own defaults)
-
+def configure(quiet: bool) -> None:
+    """The settings become defaults, so the operator's own Dask configuration still holds."""
     nested: dict[str, Any] = {}
     dask.config.set(SETTINGS, config=nested)
     dask.config.update_defaults(nested)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("workers").setLevel(logging.WARNING if quiet else logging.INFO)
+    logging.getLogger("distributed").setLevel(logging.CRITICAL if quiet else logging.WARNING)
 
 
-async def run_scheduler(host: str, port: int, announce: Callable[[str], None]) -> None:
-    from distributed import Scheduler
-    from distributed.scheduler import DEFAULT_EXTENSIONS
+def run_scheduler(host: str, port: int, output: TextIO) -> None:
+    """Prints its address once it listens."""
 
-    # Spans keep a record of every job for ever.
-    extensions = {name: extension for name, extension in DEFAULT_EXTENSIONS.items() if name != "spans"}
-    scheduler = await Scheduler(host=host, port=port, dashboard_address=_WEB_ADDRESS, extensions=extensions)
-    scheduler.http_server.stop()
-    announce(scheduler.address)
-    await scheduler.finished()
+    async def serve() -> None:
+        # Spans keep a record of every job for ever.
+        extensions = {name: extension for name, extension in DEFAULT_EXTENSIONS.items() if name != "spans"}
+        scheduler = await Scheduler(host=host, port=port, dashboard_address=_WEB_ADDRESS, extensions=extensions)
+        scheduler.http_server.stop()
+        print(scheduler.address, file=output, flush=True)
+        await scheduler.finished()
+
+    _run(serve())
 
 
-async def run_worker(address: Callable[[], str], name: str, memory_limit: str) -> None:
-    """Returns when the scheduler is lost. The imports come first, while an embedded scheduler is still starting."""
-    from distributed import Worker
-    from distributed.comm import get_address_host
-    from distributed.core import Status
-    from distributed.utils import get_ip
+def run_worker(scheduler: str, name: str, memory_limit: str) -> None:
+    """Waits for the scheduler, and returns when it is lost."""
+    from workers import agent  # with the whole solver, which a scheduler does not need
 
-    from workers import agent
+    async def serve() -> None:
+        worker = Worker(
+            scheduler,
+            host=get_ip(get_address_host(scheduler)),  # the interface that faces it; Dask would listen on them all
+            name=name,
+            nthreads=1,
+            memory_limit=memory_limit,
+            dashboard_address=_WEB_ADDRESS,
+            extensions={},
+        )
+        agent.install(worker)
+        await worker
+        worker.http_server.stop()
+        while worker.status not in (Status.closing, Status.closed, Status.failed):
+            await asyncio.sleep(_CHECK_SECONDS)
 
-    agent.warm_up()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    gc.freeze()
-    scheduler = address()
-    worker = Worker(
-        scheduler,
-        host=get_ip(get_address_host(scheduler)),  # only the interface that faces it; Dask would listen on them all
-        name=name,
-        nthreads=1,
-        memory_limit=memory_limit,
-        dashboard_address=_WEB_ADDRESS,
-        extensions={},
-    )
-    agent.install(worker)
-    await worker
-    worker.http_server.stop()
-    while worker.status not in (Status.closing, Status.closed, Status.failed):
-        await asyncio.sleep(_CHECK_SECONDS)
+    _run(serve())
 
 
 async def worker_names(address: str, seconds: float) -> list[str]:
-    from distributed import Security
-    from distributed.core import rpc
-
     arguments = Security().get_connection_args("client")
     async with asyncio.timeout(seconds), rpc(address, connection_args=arguments) as scheduler:
         return [str(worker["name"]) for worker in (await scheduler.identity(n_workers=-1))["workers"].values()]
+
+
+def _run(coroutine: Coroutine[Any, Any, None]) -> None:
+    """Unlike asyncio.run, it does not then wait for a job that is still computing."""
+    asyncio.new_event_loop().run_until_complete(coroutine)

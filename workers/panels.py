@@ -28,14 +28,19 @@ class Shelves:
     def __init__(self, crew: Crew, memory_limit: float) -> None:
         self._crew, self._memory_limit = crew, memory_limit
         self._capacity: dict[str, float] = {}
-        self.used: Counter[Lane] = Counter()
+        self._used: Counter[Lane] = Counter()
+        self.peak: Counter[str] = Counter()  # by the worker's name
         self.serial = itertools.count()
 
     def total(self) -> float:
         return sum(self._capacity_of(member) for member in self._crew.members(idle_only=False))
 
     def free(self, lane: Lane) -> float:
-        return self._capacity_of(lane.member) - self.used[lane]
+        return self._capacity_of(lane.member) - self._used[lane]
+
+    def add(self, lane: Lane, size: int) -> None:
+        self._used[lane] += size
+        self.peak[lane.member.name] = max(self.peak[lane.member.name], self._used[lane])
 
     def _capacity_of(self, member: Member) -> float:
         # Fixed at first sight, because the panels themselves lower the room that a worker reports.
@@ -90,7 +95,7 @@ class HeldPanels:
         for lane in set(self._homes.values()):
             lane.call("release", self._id)
         for number, lane in self._homes.items():
-            self._shelves.used[lane] -= self._bytes(number)
+            self._shelves.add(lane, -self._bytes(number))
         self._homes.clear()
 
     def _bytes(self, number: int) -> int:
@@ -104,7 +109,7 @@ class HeldPanels:
             return
 
         def keep(lane: Lane, key: int, number: int) -> Future[Any]:
-            self._shelves.used[lane] += self._bytes(number)
+            self._shelves.add(lane, self._bytes(number))
             self._homes[number] = lane
             return lane.call("keep", key, self._pieces[number], self._id, number)
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any
 
 from solver.arrays import Floats, Ints
@@ -26,6 +29,7 @@ class ClusterScatter:
         self._dealer = Dealer(crew)
         self._shelves = Shelves(crew, options.memory_limit or math.inf)
         self._auto = options.scatter == "auto"
+        self._rounds, self._seconds = 0, 0.0
 
     @property
     def lanes(self) -> int:
@@ -49,39 +53,54 @@ class ClusterScatter:
         )
 
     def map(self, work: Work, state: Any, pieces: Sequence[Any], poll: Poll) -> list[Floats]:
-        done = self._dealer.deal(
-            self._crew.lanes(self._auto),
-            work,
-            state,
-            range(len(pieces)),
-            lambda lane, key, number: lane.call("compute", key, pieces[number]),
-            poll,
-        )
+        def compute(lane: Lane, key: int, number: int) -> Future[Any]:
+            return lane.call("compute", key, pieces[number])
+
+        with self._round():
+            done = self._dealer.deal(self._crew.lanes(self._auto), work, state, range(len(pieces)), compute, poll)
         return [done[number][1] for number in range(len(pieces))]
 
     def total(self, work: Work, state: Any, pieces: Sequence[Any], poll: Poll) -> Floats:
+        def add(lane: Lane, key: int, number: int) -> Future[Any]:
+            return lane.call("add", key, pieces[number])
+
         if not len(pieces):
             raise ValueError("a sum needs at least one piece")
         own, missing = self._crew.own, set(range(len(pieces)))
         own.call("drop_sum")
-        while missing:
-            lanes = self._crew.lanes(self._auto)
-            for lane in lanes[1:]:
-                lane.call("drop_sum")
-            done = self._dealer.deal(
-                lanes, work, state, sorted(missing), lambda lane, key, n: lane.call("add", key, pieces[n]), poll
-            )
-            summed: dict[Lane, set[int]] = defaultdict(set, {own: set()})
-            for number, (lane, _) in done.items():
-                summed[lane].add(number)
-            missing -= self._merge(summed, poll)
+        with self._round():
+            while missing:
+                lanes = self._crew.lanes(self._auto)
+                for lane in lanes[1:]:
+                    lane.call("drop_sum")
+                summed: dict[Lane, set[int]] = defaultdict(set, {own: set()})
+                for number, (lane, _) in self._dealer.deal(lanes, work, state, sorted(missing), add, poll).items():
+                    summed[lane].add(number)
+                missing -= self._merge(summed, poll)
         return own.call("take_sum").result()
 
     def hold(self, work: Work, state: Any, pieces: Sequence[Ints], poll: Poll) -> HeldPanels:
-        return HeldPanels(self._dealer, self._shelves, work, state, pieces, poll)
+        with self._round():
+            return HeldPanels(self._dealer, self._shelves, work, state, pieces, poll)
 
     def tasks_by_worker(self) -> dict[str, int]:
-        return dict(sorted((+self._dealer.tasks).items()))
+        return dict(sorted(self._dealer.tasks.items()))
+
+    def statistics(self) -> dict[str, Any]:
+        return {
+            "worker": self._crew.own.member.name,
+            "scatter_rounds": self._rounds,
+            "scatter_seconds": self._seconds,
+            "bytes_moved": self._crew.bytes_moved,
+            "panel_bytes_by_worker": dict(self._shelves.peak),
+        }
+
+    @contextmanager
+    def _round(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._rounds += 1
+        self._seconds += time.perf_counter() - started
 
     def _merge(self, summed: dict[Lane, set[int]], poll: Poll) -> set[int]:
         """Adds the lanes' sums in pairs, worker to worker, into the first. Returns the pieces that got there."""

@@ -76,6 +76,7 @@ class Session:
         from solver.formats.solution import write_solution
 
         job, driver = self._job, threading.get_ident()
+        scatter = ClusterScatter(crew, job.options)
 
         def cancelled() -> bool:
             if threading.get_ident() == driver:  # between two kernels, where BLAS's threads can safely change
@@ -90,13 +91,14 @@ class Session:
             on_checkpoint=lambda checkpoint: self._emit("on_checkpoint", checkpoints.encode(checkpoint)),
             checkpoint_seconds=job.checkpoint_seconds,
             resume=self._resume(),
-            scatter=ClusterScatter(crew, job.options),
+            scatter=scatter,
             threads=crew.own_threads(),
         )
         solve = pipeline.solve_file if isinstance(job.source, bytes) else pipeline.solve
         result = solve(job.source, _within(job.options, room), hooks)
-        statistics = result.statistics | {"worker": crew.own.member.name, "bytes_moved": crew.bytes_moved}
-        result = replace(result, statistics=statistics, notes=(*self._notes, *result.notes))
+        result = replace(
+            result, statistics=result.statistics | scatter.statistics(), notes=(*self._notes, *result.notes)
+        )
         write_solution(result, file := io.BytesIO(), "npz")
         return Outcome(result.to_dict(), file.getvalue())
 
