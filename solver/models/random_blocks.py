@@ -1,0 +1,60 @@
+"""Random block-diagonal problems with a chosen share of inactive blocks, after Section 5 of Park's paper."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import InputError, LimitError
+from solver.problem import Cone, Problem
+
+# The data are dense, and building them takes about 60 bytes an entry.
+MOST_ENTRIES = 50_000_000
+
+
+def park_problem(m: int, blocks: int, order: int, zero_fraction: float = 0.0, seed: int = 0) -> Problem:
+    """m dense constraints on blocks of one order, of which `zero_fraction` are zero in an optimal X.
+
+    The planted solution is strictly complementary. Both sides have interior points: A_1 = I gives one to the dual,
+    and the other A_i are adjusted so that a multiple of I is primal feasible.
+    """
+    _check(m, blocks, order, zero_fraction, seed)
+    random = np.random.default_rng(seed)
+    X, S = _complementary(random, blocks, order, min(blocks - 1, round(zero_fraction * blocks)))
+    row, col = np.triu_indices(order)
+    weight, identity = np.tile(np.where(row == col, 1.0, 2.0), blocks), np.tile(row == col, blocks).astype(float)
+    x, s = X[:, row, col].ravel(), S[:, row, col].ravel()
+
+    A = random.standard_normal((m, len(x))) / np.sqrt(weight)
+    inward = identity * (identity @ x) / (blocks * order) - x
+    if inward.any():
+        A -= np.outer(A @ (weight * inward), inward) / (inward @ (weight * inward))
+    A[0] = identity
+    values = np.vstack([s + random.standard_normal(m) @ A / np.sqrt(m), A])
+
+    matrix, block, place = (index.ravel() for index in np.indices((m + 1, blocks, len(row)), np.int32))
+    shape = np.full(blocks, Cone.SEMIDEFINITE), np.full(blocks, order), A @ (weight * x)
+    return Problem.from_entries(*shape, matrix, block, row[place], col[place], values.ravel())
+
+
+def _complementary(random: np.random.Generator, blocks: int, order: int, zero: int) -> tuple[Floats, Floats]:
+    """Stacks with X_j S_j = 0 and X_j + S_j ≻ 0, where that many X_j are zero."""
+    ranks = random.integers(1, max(2, order), blocks)
+    ranks[random.permutation(blocks)[:zero]] = 0
+    Q = np.linalg.qr(random.standard_normal((blocks, order, order)))[0]
+    eigenvalues, primal = random.uniform(0.5, 1.5, (blocks, order)), np.arange(order) < ranks[:, None]
+    X, S = ((Q * (eigenvalues * side)[:, None, :]) @ Q.mT for side in (primal, ~primal))
+    return X, S
+
+
+def _check(m: int, blocks: int, order: int, zero_fraction: float, seed: int) -> None:
+    for name, value, least in (("m", m, 1), ("blocks", blocks, 1), ("order", order, 1), ("seed", seed, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if not 0 <= zero_fraction < 1:
+        raise InputError(f"the fraction of zero blocks must be at least 0 and below 1, not {zero_fraction}")
+    unknowns = int(blocks) * int(order) * (int(order) + 1) // 2
+    if m >= max(2, unknowns):
+        raise InputError(f"m must be below the {unknowns} unknowns of {blocks} blocks of order {order}, not {m}")
+    if (int(m) + 1) * unknowns > MOST_ENTRIES:
+        raise LimitError(f"the problem would have {(int(m) + 1) * unknowns:,} entries; the limit is {MOST_ENTRIES:,}")

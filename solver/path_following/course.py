@@ -1,0 +1,61 @@
+"""The run around a method's loop, so that the loop itself holds the mathematics alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from solver.primal_dual.data import Data
+from solver.primal_dual.iterate import Iterate, starting_point
+from solver.primal_dual.monitor import Monitor
+from solver.run import Run
+
+# In exact arithmetic the errors shrink with τ. Once τ has shrunk by this factor and they have not, rounding has won.
+FRUITLESS = 1e-5
+
+
+def iteration_limit(data: Data) -> int:
+    """Steps in a narrow neighbourhood shorten with √n."""
+    return 500 + round(50 * math.sqrt(data.space.degree))
+
+
+@dataclass
+class Course:
+    monitor: Monitor
+    _best_error: float = math.inf
+    _best_tau: float = 0.0
+
+    def start(self, sizes: tuple[float, float]) -> tuple[Iterate, dict[str, float]]:
+        """The checkpoint's point and numbers, or else the centred point (ρ_p I, 0, ρ_d I) and its `tau`."""
+        data, state = self.monitor.data, self.monitor.run.resumed_state()
+        if state is None:
+            return starting_point(data, sizes), {"tau": sizes[0] * sizes[1]}
+        numbers = {name: float(value) for name, value in state.items() if name not in ("X", "y", "S")}
+        return Iterate(data, state["X"], state["y"], state["S"]), numbers
+
+    def finished(self, point: Iterate) -> bool:
+        return self.monitor.finished(point)
+
+    def ends(self, point: Iterate, step: float, saved: dict[str, float], **details: float) -> bool:
+        """Closes an iteration, and says whether it was the last. `saved` is reported too, and must hold `tau`."""
+        self.monitor.report(point, step, **saved, **details)
+        self.monitor.run.checkpoint(lambda: point.state() | saved)
+        if self.monitor.finished(point):
+            return True
+        if (error := self.monitor.error(point)) < self._best_error / 2:
+            self._best_error, self._best_tau = error, saved["tau"]
+        elif error < 1e-2 and saved["tau"] < FRUITLESS * self._best_tau:
+            raise LinAlgError("rounding error keeps the residuals from falling")
+        return False
+
+
+@contextmanager
+def following(data: Data, run: Run) -> Iterator[Course]:
+    """Offers the best iterate however the loop ends, and takes a LinAlgError for a stall."""
+    with Monitor(data, run) as monitor, np.errstate(all="ignore"):
+        yield Course(monitor)
