@@ -68,7 +68,7 @@ class Crew:
         for lane, count in zip(lanes, self.threads(members), strict=True):
             if lane.threads != count:
                 lane.threads = count
-                lane.call("use_threads", count)
+                lane.tell("use_threads", count)
         return lanes
 
     def count_losses(self) -> None:

@@ -58,7 +58,8 @@ class Dealer:
         def top_up(lane: Lane, depth: int, reserve: int) -> None:
             if len(waiting) > reserve and lane.alive and load[lane] < depth and fits(lane, waiting[0]):
                 self._brief(lane, entry)
-                running[call(lane, entry.key, waiting[0])] = lane, waiting.popleft()
+                number = waiting.popleft()
+                running[call(lane, entry.key, number)] = lane, number
                 load[lane] += 1
 
         own = self.crew.own
@@ -116,8 +117,8 @@ class Dealer:
         if entry.key not in lane.iterates:
             for key in lane.iterates.keys() - {cached.key for cached in self._entries.values()}:
                 del lane.iterates[key]
-                lane.call("unload", key)
-            lane.call("load", entry.key, entry.work)
+                lane.tell("unload", key)
+            lane.tell("load", entry.key, entry.work)
         if lane.iterates.get(entry.key) != entry.iterate:
             lane.iterates[entry.key] = entry.iterate
-            lane.call("move_to", entry.key, entry.state)
+            lane.tell("move_to", entry.key, entry.state)

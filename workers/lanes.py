@@ -8,6 +8,7 @@ frees the job's memory when the connection closes, however the job ended.
 from __future__ import annotations
 
 import asyncio
+import logging
 import pickle
 import threading
 from collections import deque
@@ -25,6 +26,8 @@ from distributed.protocol import to_serialize
 from workers.roster import Member
 from workers.share import Share
 
+logger = logging.getLogger(__name__)
+
 
 class Lost(Exception):
     """The worker at the other end is gone, with all that it held."""
@@ -40,6 +43,10 @@ class Lane:
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         raise NotImplementedError
+
+    def tell(self, method: str, *arguments: Any) -> None:
+        """A call whose answer nobody waits for."""
+        self.call(method, *arguments)
 
     def close(self) -> None:
         raise NotImplementedError
@@ -84,12 +91,23 @@ class HelperLane(Lane):
         self._loop.call_soon_threadsafe(self._outbox.put_nowait, message)
         return answer
 
+    def tell(self, method: str, *arguments: Any) -> None:
+        """A helper that fails to follow is given up, or it would go on to compute at an old iterate."""
+
+        def check(answer: Future[Any]) -> None:
+            if (error := answer.exception()) and self.alive:
+                logger.warning("worker %s failed in %s: %r", self.member.name, method, error)
+                self.close()
+
+        self.call(method, *arguments).add_done_callback(check)
+
     def close(self) -> None:
         with self._lock:
             self.alive = False
             self.flushed.set()
-            while self._unanswered:
-                self._unanswered.popleft().set_exception(Lost())
+            unanswered, self._unanswered = self._unanswered, deque()
+        for answer in unanswered:
+            answer.set_exception(Lost())
         self._conversation.cancel()
 
     async def _converse(self, worker: Worker, token: str) -> None:
@@ -120,12 +138,14 @@ class HelperLane(Lane):
 
     def _settle(self, reply: dict[str, Any]) -> None:
         with self._lock:
+            if not self.alive:
+                return
             answer = self._unanswered.popleft()
-            if "value" in reply:
-                self.bytes_moved += sizeof(reply["value"])
-                answer.set_result(aligned(reply["value"]))
-            else:
-                answer.set_exception(clean_exception(**reply)[1])
+            self.bytes_moved += sizeof(reply.get("value"))
+        if "value" in reply:
+            answer.set_result(aligned(reply["value"]))
+        else:
+            answer.set_exception(clean_exception(**reply)[1])
 
 
 async def answer_calls(comm: Comm, share: Share, executor: Executor) -> None:

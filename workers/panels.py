@@ -93,7 +93,7 @@ class HeldPanels:
 
     def release(self) -> None:
         for lane in set(self._homes.values()):
-            lane.call("release", self._id)
+            lane.tell("release", self._id)
         for number, lane in self._homes.items():
             self._shelves.add(lane, -self._bytes(number))
         self._homes.clear()

@@ -67,12 +67,12 @@ class ClusterScatter:
         if not len(pieces):
             raise ValueError("a sum needs at least one piece")
         own, missing = self._crew.own, set(range(len(pieces)))
-        own.call("drop_sum")
+        own.tell("drop_sum")
         with self._round():
             while missing:
                 lanes = self._crew.lanes(self._auto)
                 for lane in lanes[1:]:
-                    lane.call("drop_sum")
+                    lane.tell("drop_sum")
                 summed: dict[Lane, set[int]] = defaultdict(set, {own: set()})
                 for number, (lane, _) in self._dealer.deal(lanes, work, state, sorted(missing), add, poll).items():
                     summed[lane].add(number)
