@@ -11,23 +11,24 @@ from solver.operators import ray_in_y
 from solver.options import Options
 from solver.point import Point
 from solver.presolve.equations import redundant_equations
-from solver.presolve.reduction import Reduction, counted
+from solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
 from solver.problem import Cone, Problem
 
 
 def apply(problem: Problem, options: Options) -> Reduction | None:
     found = redundant_equations(constraint_matrix(problem)[0], problem.b, options.tolerance)
-    if not len(found.rows):
+    if not len(found.rows) and found.clash is None:
         return None
     kept = np.delete(np.arange(problem.m), found.rows)
     number = np.full(problem.m + 1, -1, np.int32)
     number[np.append(0, kept + 1)] = np.arange(len(kept) + 1)
-    matrix = number[problem.matrix]
-    table = {name: getattr(problem, name)[matrix >= 0] for name in ("block", "row", "col", "value")}
+    stays = number[problem.matrix] >= 0
+    table = {name: getattr(problem, name)[stays] for name in ENTRY_FIELDS}
+    table["matrix"] = number[table["matrix"]]
     return Reduction(
-        replace(problem, b=problem.b[kept], matrix=matrix[matrix >= 0], **table),
+        replace(problem, b=problem.b[kept], **table),
         partial(_invert, kept, problem.m),
-        f"dropped {counted(len(found.rows), 'empty or dependent constraint')}",
+        f"dropped {counted(len(found.rows), 'empty or dependent constraint')}" if len(found.rows) else "",
         ray=None if found.clash is None else (ray_in_y(problem, found.clash), "y"),
     )
 

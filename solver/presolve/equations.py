@@ -10,8 +10,11 @@ from solver.arrays import Floats, Ints, Sparse
 from solver.presolve.gram import row_basis, unit_rows
 from solver.presolve.parallel import parallel_rows
 
-# A unit row this near to the span of the others is in it, up to rounding.
+# A unit row this near to the span of the others is in it, up to floating-point error.
 DEPENDENT = 1e-11
+# Data that were printed with few digits leave it further off. It still goes, if it is within this many tolerances and
+# its right-hand side agrees as closely, since no method can tell it from the others.
+NEARLY, FURTHEST = 3.0, 1e-5
 # Right-hand sides that disagree by less than this share of the tolerance were rounded, and do not clash.
 ROUNDED = 0.3
 # Peeling goes on while a round frees this share of the rows, which keeps its cost linear.
@@ -33,7 +36,7 @@ def redundant_equations(matrix: Sparse, b: Floats, tolerance: float) -> Redundan
         if not len(entangled):
             break
         rows, matrix = rows[entangled], matrix[entangled]
-        found = test(matrix, b[rows], ROUNDED * tolerance)
+        found = test(matrix, b[rows], tolerance)
         if found.clash is not None and clash is None:
             clash = np.zeros(len(b))
             clash[rows] = found.clash
@@ -57,7 +60,7 @@ def _entangled(matrix: Sparse) -> Ints:
     return np.flatnonzero(left)
 
 
-def _multiples(matrix: Sparse, b: Floats, slack: float) -> Redundancy:
+def _multiples(matrix: Sparse, b: Floats, tolerance: float) -> Redundancy:
     leader, ratio = parallel_rows(matrix)
     empty = np.diff(matrix.indptr) == 0
     ratio[empty] = 0
@@ -68,14 +71,14 @@ def _multiples(matrix: Sparse, b: Floats, slack: float) -> Redundancy:
     excess = b - ratio * b[leader]
     size = np.where(b * ratio * b[leader] == 0, np.where(empty, 1.0, unit_rows(matrix)[1]), np.abs(b))
     worst = np.argmax(np.abs(excess) / size)
-    if abs(excess[worst]) <= slack * min(size[worst], 1 + np.abs(b).max()):
+    if abs(excess[worst]) <= ROUNDED * tolerance * min(size[worst], 1 + np.abs(b).max()):
         return Redundancy(rows)
     y = np.zeros(len(b))
     y[leader[worst]], y[worst] = -ratio[worst], 1.0
     return Redundancy(rows, y / excess[worst])
 
 
-def _combinations(matrix: Sparse, b: Floats, slack: float) -> Redundancy:
+def _combinations(matrix: Sparse, b: Floats, tolerance: float) -> Redundancy:
     matrix, norms = _equilibrated(matrix)
     basis, b = row_basis(matrix), b / norms
     if basis is None or len(basis.rows) == len(b):
@@ -83,16 +86,20 @@ def _combinations(matrix: Sparse, b: Floats, slack: float) -> Redundancy:
     # A row is in the basis's span if it is orthogonal to random vectors of the basis's null space.
     probes = np.random.default_rng(0).standard_normal((matrix.shape[1], 3))
     probes -= basis.least_norm(basis.matrix @ probes)
-    inside = np.abs(matrix @ probes).max(axis=1) <= DEPENDENT
-    inside[basis.rows] = False
+    distance, near = np.abs(matrix @ probes).max(axis=1), min(NEARLY * tolerance, FURTHEST) + DEPENDENT
+    distance[basis.rows] = np.inf
     x = basis.least_norm(b[basis.rows])
-    excess = np.where(inside, b - matrix @ x, 0.0)
-    clashes = np.abs(excess) > slack * (np.abs(b) + abs(matrix) @ np.abs(x)) + DEPENDENT * np.abs(b).max()
+    excess, exact = b - matrix @ x, distance <= DEPENDENT
+    allowed = np.where(exact, ROUNDED * tolerance, near) * (np.abs(b) + abs(matrix) @ np.abs(x))
+    clashes = (distance <= near) & (np.abs(excess) > allowed + DEPENDENT * np.abs(b).max())
+    rows = np.flatnonzero(exact | ((distance <= near) & ~clashes))
     if not clashes.any():
-        return Redundancy(np.flatnonzero(inside))
+        return Redundancy(rows)
+    if (clashes & exact).any():
+        clashes &= exact
     y = excess * clashes
     y[basis.rows] = -basis.coefficients(matrix.T @ y)
-    return Redundancy(np.flatnonzero(inside), y / norms / (b @ y))
+    return Redundancy(rows, y / norms / (b @ y))
 
 
 def _equilibrated(matrix: Sparse) -> tuple[Sparse, Floats]:

@@ -72,12 +72,13 @@ def _dense_basis(matrix: Sparse, counts: Ints) -> RowBasis:
     return RowBasis(rows, matrix[rows], partial(cho_solve, (factor, True), check_finite=False))
 
 
-def _sparse_basis(matrix: Sparse, gram: Sparse) -> RowBasis | None:
+def _sparse_basis(matrix: Sparse, gram: Sparse) -> RowBasis:
     from solver.linalg.sparse_cholesky import factorise
 
     gram = gram + SHIFT * sp.eye_array(gram.shape[0])
     factor = factorise(gram, shift_if_needed=True)
-    rows = np.sort(factor.permutation[factor.lower().diagonal() ** 2 > SMALL_PIVOT])
+    small = max(SMALL_PIVOT, 30 * SHIFT * matrix.shape[0])  # each row of a dependency adds its shift to the pivot
+    rows = np.sort(factor.permutation[factor.lower().diagonal() ** 2 > small])
     if len(rows) < matrix.shape[0]:
         factor = factorise(gram[rows][:, rows], shift_if_needed=True)
     return RowBasis(rows, matrix[rows], factor.solve)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from solver.point import Point
 from solver.problem import Problem
 
+ENTRY_FIELDS = ("matrix", "block", "row", "col", "value")
+
 
 @dataclass(frozen=True)
 class Reduction:
@@ -14,6 +16,7 @@ class Reduction:
     note: str = ""
     objective_scale: float = 1.0  # the given problem's objective over this one's
     ray: tuple[Point, str] | None = None  # a likely proof that the given problem is infeasible, and its side
+    optimum: Point | None = None  # a likely optimum of the given problem
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,6 @@
-"""Takes the units out: each A_i becomes D A_i D / r_i, and b and C are brought to a moderate size.
+"""Takes the units out: each matrix M becomes D M D over its norm, and b gets norm 1.
 
-D is diagonal and positive, and constant on a second-order cone, so it maps the cone onto itself and keeps all sparsity.
+D is diagonal and positive, and constant on a second-order cone, so it keeps the cone and all sparsity.
 """
 
 from dataclasses import replace
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Ints
 from solver.options import Options
 from solver.partial import PartialMatrix
 from solver.point import Point
@@ -18,70 +18,66 @@ from solver.presolve.layout import block_of_rows, cone_of_rows, entry_rows
 from solver.presolve.reduction import Reduction
 from solver.problem import Cone, Problem
 
+# Each round about halves the logarithm of the spread that is left.
 ROUNDS = 4
-SPREAD = 1e3
+# Rows whose largest entries lie within this factor are in like units.
+EVEN = 2.0
+# C takes part with this weight only. In full it costs iterations on control problems; left out, a row that the A_i
+# touch by mere rounding error would be scaled up until its cost drowned all others.
+COST_WEIGHT = 1e-6
 
 
-def apply(problem: Problem, options: Options) -> Reduction | None:
-    d, value = _row_factors(problem), problem.value
-    if d is not None:
-        row, col = entry_rows(problem)
-        value = value * d[row] * d[col]
+def apply(problem: Problem, options: Options) -> Reduction:
+    row, col = entry_rows(problem)
+    d = _equilibrate(problem, row, col)
+    value = problem.value * d[row] * d[col]
     norms = np.sqrt(np.bincount(problem.matrix, problem.weight * value**2, problem.m + 1))
     norms[norms == 0] = 1
     b = problem.b / norms[1:]
-    b_scale = float(np.abs(b).max(initial=0)) or 1.0
-    norms[0] = c_scale = float(np.abs(value[problem.matrix == 0]).max(initial=0)) or 1.0
-    scaled = replace(problem, b=b / b_scale, value=value / norms[problem.matrix])
-    invert = partial(_invert, problem, d, norms[1:], b_scale, c_scale)
-    return Reduction(scaled, invert, objective_scale=b_scale * c_scale)
+    b_norm = float(np.linalg.norm(b)) or 1.0
+    scaled = replace(problem, b=b / b_norm, value=value / norms[problem.matrix])
+    invert = partial(_invert, problem, d * b_norm**0.5, norms[0] / norms[1:], norms[0] ** 0.5 / d)
+    return Reduction(scaled, invert, objective_scale=b_norm * float(norms[0]))
 
 
-def _row_factors(problem: Problem) -> Floats | None:
-    """D by Ruiz's equilibration of the A_i, or None where the rows are in like units already."""
-    first = np.searchsorted(problem.matrix, 1)
-    row, col = (rows[first:] for rows in entry_rows(problem))
-    matrix, size = problem.matrix[first:], np.abs(problem.value[first:])
-    shared = np.where(
-        cone_of_rows(problem) >= Cone.SECOND_ORDER, problem.offsets[block_of_rows(problem)], np.arange(problem.n)
-    )
-    row, col, d = shared[row], shared[col], np.ones(problem.n)
-    for number in range(ROUNDS):
-        largest = np.zeros(problem.m + 1)
-        np.maximum.at(largest, matrix, size)
-        size = size / largest[matrix]
-        largest = np.zeros(problem.n)
-        np.maximum.at(largest, row, size)
-        np.maximum.at(largest, col, size)
+def _equilibrate(problem: Problem, row: Ints, col: Ints) -> Floats:
+    """D's diagonal, by Ruiz's method in the maximum norm."""
+    second_order = cone_of_rows(problem) >= Cone.SECOND_ORDER
+    shared = np.where(second_order, problem.offsets[block_of_rows(problem)], np.arange(problem.n))
+    matrix, row, col, size, d = problem.matrix, shared[row], shared[col], np.abs(problem.value), np.ones(problem.n)
+    cost = slice(np.searchsorted(matrix, 1))
+    size[cost] *= COST_WEIGHT / size[cost].max(initial=1e-300)
+    for _ in range(ROUNDS):
+        size = size / np.append(1, _largest(matrix, size, problem.m + 1)[1:])[matrix]
+        largest = np.maximum(_largest(row, size, problem.n), _largest(col, size, problem.n))
         largest[largest == 0] = 1
-        if number == 0 and largest.min(initial=1) * SPREAD >= 1:
-            return None
+        if EVEN * largest.min() >= 1:
+            break
         step = largest**-0.5
         d, size = d * step, size * step[row] * step[col]
     return d[shared]
 
 
-def _invert(
-    given: Problem, d: Floats | None, norms: Floats, b_scale: float, c_scale: float, point: Point, ray: bool
-) -> Point:
-    if d is None:
-        X, S = [_times(block, b_scale) for block in point.X], [_times(block, c_scale) for block in point.S]
-    else:
-        X, S = _congruent(given, point.X, d * b_scale**0.5), _congruent(given, point.S, c_scale**0.5 / d)
-    return Point(X, point.y * c_scale / norms, S)
+def _largest(group: Ints, size: Floats, groups: int) -> Floats:
+    largest = np.zeros(groups)
+    np.maximum.at(largest, group, size)
+    return largest
 
 
-def _times(block: Any, factor: float) -> Any:
-    return block.scaled(np.full(block.shape[0], factor**0.5)) if isinstance(block, PartialMatrix) else block * factor
+def _invert(given: Problem, for_x: Floats, for_y: Floats, for_s: Floats, point: Point, ray: bool) -> Point:
+    return Point(_congruent(given, point.X, for_x), point.y * for_y, _congruent(given, point.S, for_s))
 
 
 def _congruent(problem: Problem, blocks: list[Any], d: Floats) -> list[Any]:
-    scaled = []
-    for block, part in zip(blocks, np.split(d, problem.offsets[1:-1]), strict=True):
-        if isinstance(block, PartialMatrix):
-            scaled.append(block.scaled(part))
-        elif sp.issparse(block):
-            scaled.append(sp.csr_array(sp.diags_array(part) @ block @ sp.diags_array(part)))
-        else:
+    scaled, offsets = [], problem.offsets.tolist()
+    for block, start, stop in zip(blocks, offsets[:-1], offsets[1:], strict=True):
+        part = d[start:stop]
+        if isinstance(block, np.ndarray):
             scaled.append(block * (part * part if block.ndim == 1 else part[:, None] * part))
+        elif isinstance(block, PartialMatrix):
+            scaled.append(block.scaled(part))
+        else:
+            entries = block.tocoo()
+            values = entries.data * (part[entries.row] * part[entries.col])
+            scaled.append(sp.csr_array((values, entries.coords), block.shape))
     return scaled

@@ -1,0 +1,99 @@
+"""Facial reduction: where W = Aᵀw ⪰ 0 and bᵀw = 0, every feasible X is V Z Vᵀ, with V a basis of W's null space."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack, solve_triangular
+
+from solver.arrays import Floats, Ints, Sparse
+from solver.operators import combination
+from solver.options import Options
+from solver.presolve.exposing import ZERO, by_least_norm, by_single_constraints
+from solver.presolve.lifting import Face, Lifting
+from solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
+from solver.problem import Problem
+
+# Each face takes a pass over the data.
+MOST_FACES = 16
+# The reduced data may have this many times the entries of the given data, or else this many in all.
+GROWTH, FEW_ENTRIES = 30, 1e6
+
+
+def apply(problem: Problem, options: Options) -> Reduction | None:
+    w = by_single_constraints(problem)
+    w = by_least_norm(problem) if w is None else w
+    faces = [] if w is None else _faces(problem, w)
+    if w is None or not faces:
+        return None
+    reduced = problem
+    for face in faces:
+        reduced = _restricted(reduced, face)
+    note = f"facial reduction removed {counted(problem.n - reduced.n, 'row')}"
+    return Reduction(reduced, Lifting(problem, reduced, w, faces, options.tolerance).invert, note)
+
+
+def _faces(problem: Problem, w: Floats) -> list[Face]:
+    """Nothing, unless W is semidefinite and the reduction is cheap."""
+    blocks, faces = np.unique(problem.block[np.append(0, w)[problem.matrix] != 0]).tolist(), []
+    if len(blocks) > MOST_FACES:
+        return []
+    exposed = combination(problem, 0.0, -w)
+    for block in blocks:
+        W = exposed[block]
+        found = _root(W) if isinstance(W, np.ndarray) and W.ndim == 2 else None
+        if found is None:
+            return []
+        root, pivots = found
+        V, mine = _null_space(root, pivots), problem.block == block
+        lengths = np.diff(V.indptr).astype(float)
+        products = np.bincount(problem.matrix[mine], lengths[problem.row[mine]] * lengths[problem.col[mine]])
+        if np.minimum(products, W.size).sum() > max(GROWTH * len(problem.value), FEW_ENTRIES):
+            return []
+        faces.append(Face(block, V, pivots, W[np.ix_(pivots, pivots)]))
+    return faces
+
+
+def _root(W: Floats) -> tuple[Floats, Ints] | None:
+    """For a semidefinite W that is neither definite nor 0: L with W = L Lᵀ, and the rows that make L triangular."""
+    scale = np.abs(W).max()
+    factor, pivots, rank, _ = lapack.dpstrf(W, tol=ZERO * scale, lower=True)
+    root = np.zeros((len(W), rank))
+    root[pivots - 1] = np.tril(factor[:, :rank])
+    exact = 0 < rank < len(W) and np.abs(W - root @ root.T).max() <= ZERO * scale
+    return (root, pivots[:rank] - 1) if exact else None
+
+
+def _null_space(root: Floats, pivots: Ints) -> Sparse:
+    """A sparse V with rootᵀ V = 0."""
+    V = np.eye(len(root))
+    if len(pivots) == 1:
+        # Differences of neighbours by size: each entry of the data becomes at most four, and none grows.
+        v = root[:, 0]
+        chain = np.argsort(np.abs(v), kind="stable")[np.count_nonzero(v == 0) :]
+        V[chain[1:], chain[:-1]] = -v[chain[:-1]] / v[chain[1:]]
+        return sp.csr_array(np.delete(V, chain[-1], axis=1))
+    V[pivots] = -solve_triangular(root[pivots], root.T, lower=True, trans="T")
+    V[np.abs(V) < ZERO] = 0
+    return sp.csr_array(np.delete(V, pivots, axis=1))
+
+
+def _restricted(problem: Problem, face: Face) -> Problem:
+    """The problem with each matrix M of the face's block replaced by VᵀMV."""
+    mine, (n, order) = problem.block == face.block, face.basis.shape
+    matrix, row, col = problem.matrix[mine].astype(np.int64), problem.row[mine], problem.col[mine]
+    value = problem.value[mine] * problem.weight[mine] / 2
+    for _ in range(2):  # M = U + Uᵀ, and each round takes U to (U V)ᵀ
+        lines, line = np.unique(matrix * n + row, return_inverse=True)
+        product = (sp.csr_array((value, (line, col)), (len(lines), n)) @ face.basis).tocoo()
+        (matrix, col), row, value = np.divmod(lines[product.row], n), product.col, product.data
+    sizes = np.where(np.arange(len(problem.sizes)) == face.block, order, problem.sizes)
+    new = matrix, np.full(len(row), face.block), row, col, np.where(row == col, 2 * value, value)
+    old = problem.matrix, problem.block, problem.row, problem.col, problem.value
+    table = [np.append(column[~mine], more) for column, more in zip(old, new, strict=True)]
+    reduced = Problem.from_entries(problem.cones, sizes, problem.b, table[0], table[1], table[2], table[3], table[4])
+
+    # What should have cancelled must not stay behind, for scaling would make a constraint of it.
+    sizes_before = np.sqrt(np.bincount(problem.matrix[mine], problem.value[mine] ** 2, problem.m + 1))
+    real = (reduced.block != face.block) | (np.abs(reduced.value) > ZERO * sizes_before[reduced.matrix])
+    return replace(reduced, **{name: getattr(reduced, name)[real] for name in ENTRY_FIELDS})
