@@ -14,14 +14,12 @@ from solver.dual.slack import Slack
 RUNS = 8
 LANCZOS_STEPS = 6
 LONGEST = 4.0
-# Lanczos sees the lowest eigenvalue from above, so keep this share of the way to the boundary that it predicts.
-BOUNDARY_SHARE = 0.95
 
 
-def barrier_step(slack: Slack, change: Floats) -> float:
-    """`change` holds the entries of ΔS."""
+def barrier_step(slack: Slack, change: Floats, shrink: float) -> float:
+    """`change` holds the entries of ΔS. In no direction does S fall below about `shrink` times itself."""
     nodes, weights = _quadrature(slack, change)
-    limit = min(LONGEST, BOUNDARY_SHARE / max(-nodes[weights > 1e-8].min(initial=0), 1e-12))
+    limit = min(LONGEST, (1 - shrink) / max(-nodes[weights > 1e-8].min(initial=0), 1e-12))
     trials = limit * np.linspace(0, 1, 201)[1:]
     rising = (trials[:, None] / (1 + np.outer(trials, nodes)).clip(1e-12)) @ weights < 1
     return float(trials[max(0, rising.sum() - 1)])

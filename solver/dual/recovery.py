@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from solver.problem import Cone, Problem
 
 
 class Recovery:
-    """X is linear in μS − μΔS, so a correction to Δy is added to X itself, and so mends its rounding errors too."""
+    """X is linear in Δy, so a correction to Δy is added to X itself, and so mends its rounding errors too."""
 
     def __init__(self, system: DualSystem, step: NewtonStep) -> None:
         self.system, self.mu, problem, lifted = system, step.mu, system.problem, system.lifted
@@ -30,15 +31,14 @@ class Recovery:
         self._block = np.repeat(np.arange(len(problem.sizes) + 1), np.diff(lifted.starts, append=lifted.n))
         self._inside = np.arange(lifted.n) - lifted.starts[self._block]
         self._choose_entries()
-        self._middle = step.mu * lifted.slack(step.y - step.dy)
-        self._columns = self._dense_part(self._middle)
-        self._values = self._sparse_part(self._middle, step.mu * step.dy, step.mu)
+        self._dy = step.dy
+        self._columns = self._dense_part(step.mu, step.mu * step.dy)
+        self._values = self._sparse_part(step.mu, step.mu * step.dy)
 
     def correct(self, dy: Floats) -> None:
-        change = self.mu * (dy @ self.system.lifted.constraints)
-        self._middle = self._middle + change
-        self._columns = self._columns + self._dense_part(change)
-        self._values = self._values + self._sparse_part(change, self.mu * dy, 0.0)
+        self._dy = self._dy + dy
+        self._columns += self._dense_part(0.0, self.mu * dy)
+        self._values += self._sparse_part(0.0, self.mu * dy)
 
     def residual(self, X: list[Any]) -> Floats:
         """b − A(X), with a zero for the shift's constraint, which is not the user's."""
@@ -78,8 +78,8 @@ class Recovery:
         self._row, self._col = self._tree.order[row[wanted]], self._tree.order[col[wanted]]
         self._places = places[wanted]
 
-    def _dense_part(self, middle: Floats) -> Floats:
-        """Row i holds that row of its own block of S⁻¹ · middle · S⁻¹."""
+    def _dense_part(self, share: float, v: Floats) -> Floats:
+        """share · S⁻¹ + S⁻¹ (Aᵀv) S⁻¹. Row i holds that row of its own block."""
         problem, position = self.system.problem, self.system.slack.tree.position
         out = np.empty((len(position), int(problem.sizes[self._dense].max(initial=0))))
         (rows,) = np.nonzero(np.append(self._dense, False)[self._block])
@@ -87,18 +87,18 @@ class Recovery:
         def store(part: slice, solved: Floats) -> None:
             out[:, part] = solved[position]
 
-        self._sandwich(middle, rows, out.shape[1], store)
+        self._sandwich(share, v, rows, self._inside[rows], store)
         return out
 
-    def _sparse_part(self, middle: Floats, dy: Floats, inverse_share: float) -> Floats:
-        """The chosen entries of S⁻¹ · middle · S⁻¹, where middle = inverse_share · S + Aᵀdy."""
+    def _sparse_part(self, share: float, v: Floats) -> Floats:
+        """The same at the chosen entries."""
         if not len(self._row):
             return np.zeros(0)
         if self._chordal:
             tree, _ = self._tree, self.system.gradient
             node = tree.node[tree.position[self._col]]
             inverse = self._chordal.values[self._places - tree.panel_starts[node] + tree.clique_starts[node]]
-            return inverse_share * inverse + self._chordal.sandwich(dy)[self._places]
+            return share * inverse + self._chordal.sandwich(v)[self._places]
         # Rows of a diagonal block do not meet, so one right-hand side serves them all.
         cones = np.append(self.system.problem.cones, Cone.DIAGONAL)[self._block]
         column = np.where(np.isin(cones, (Cone.DIAGONAL, Cone.FREE)), 0, self._inside)
@@ -110,21 +110,24 @@ class Recovery:
             some = slice(*np.searchsorted(wanted, [part.start, part.stop]))
             out[order[some]] = solved[rows[some], wanted[some] - part.start]
 
-        self._sandwich(middle, np.unique(self._col), int(wanted[-1]) + 1, store, column)
+        sources = np.unique(self._col)
+        self._sandwich(share, v, sources, column[sources], store)
         return out
 
-    def _sandwich(self, middle: Floats, rows: Ints, width: int, store: Any, column: Ints | None = None) -> None:
-        """Passes S⁻¹ · middle · S⁻¹ · E to `store` in strips. E has a one in each listed row, in that row's column."""
-        slack, column = self.system.slack, (self._inside if column is None else column)[rows]
-        matrix, rows = slack.matrix(middle), slack.tree.position[rows]
+    def _sandwich(self, share: float, v: Floats, rows: Ints, column: Ints, store: Callable[..., None]) -> None:
+        """Passes that matrix times E to `store` in strips. E has a one at each (row, column)."""
+        slack, width = self.system.slack, int(column.max(initial=-1)) + 1
+        matrix, rows = slack.matrix(v @ self.system.lifted.constraints), slack.tree.position[rows]
 
-        def work(share: slice) -> None:
-            for start in range(share.start, share.stop, 2 * BATCH):
-                part = slice(start, min(start + 2 * BATCH, share.stop))
+        def work(span: slice) -> None:
+            for start in range(span.start, span.stop, 2 * BATCH):
+                part = slice(start, min(start + 2 * BATCH, span.stop))
                 chosen = (column >= part.start) & (column < part.stop)
-                units = np.zeros((slack.tree.n, part.stop - start))
-                units[rows[chosen], column[chosen] - start] = 1
-                store(part, slack.solve(matrix @ slack.solve(units)))
+                x, ones = np.zeros((slack.tree.n, part.stop - start)), (rows[chosen], column[chosen] - start)
+                x[ones] = 1
+                x = matrix @ slack.solve(x)
+                x[ones] += share
+                store(part, slack.solve(x))
 
         threads.each(work, threads.slices(width, 2 * width * self.system.operator.product.source.solve_flops))
 
@@ -136,7 +139,9 @@ class Recovery:
             return symmetric(order, row[chosen] - rows.start, col[chosen] - rows.start, values[chosen])
 
         elimination = self._tree.order[self._block[self._tree.order] == number] - rows.start
-        slack, middle = (restricted(lifted.row, lifted.col, v) for v in (lifted.slack(self.system.y), self._middle))
+        y = self.system.y
+        slack = restricted(lifted.row, lifted.col, lifted.slack(y))
+        middle = restricted(lifted.row, lifted.col, self.mu * lifted.slack(y - self._dy))
         return PartialMatrix(restricted(self._row, self._col, self._values), elimination, slack, middle)
 
 

@@ -1,6 +1,8 @@
-"""A first y at which S is positive definite."""
+"""A first y at which S is positive definite, and from which the central path is near."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,39 +13,50 @@ from solver.linalg.cg import conjugate_gradients
 
 # How far past diagonal dominance the first S lies.
 MARGIN = 1.1
+# The ridge begins to hold y back at this multiple of the data's scale.
+REACH = 1e3
 # The first bound on the trace of X, for each row, in units of the largest b_i / ‖A_i‖.
-FIRST_PENALTY = 1e3
+FIRST_PENALTY = 1e4
 
 
-def find_start(structure: Structure) -> tuple[Lifted, Floats]:
-    """Tries to make S diagonally dominant by y alone, as max-cut and theta problems allow, and then y = 0.
-    Where neither serves, the problem that is returned has a shift r, which a penalty drives out.
+@dataclass(frozen=True)
+class Start:
+    lifted: Lifted
+    y: Floats
+    ridge: float
+
+
+def find_start(structure: Structure) -> Start:
+    """Makes S diagonally dominant by y alone where the A_i allow it, as for max-cut, theta and matrix completion.
+
+    Any other start, even a feasible one, may have a long way to grow along a curved boundary, where Newton's method
+    crawls. So other problems get a shift r as large as y is let become, and come down the central path from outside.
     """
-    lifted, cholesky = structure.lifted, structure.analysis.cholesky
-    n, diagonal, size = lifted.n, lifted.on_diagonal, np.abs(lifted.cost) * (lifted.row != lifted.col)
-    radius = np.bincount(lifted.row, size, n) + np.bincount(lifted.col, size, n)
+    lifted = structure.lifted
+    n, diagonal, size = lifted.n, lifted.on_diagonal[:-1], np.abs(lifted.cost) * (lifted.row != lifted.col)
+    radius = (np.bincount(lifted.row, size, n) + np.bincount(lifted.col, size, n))[:-1]
     scale = np.abs(lifted.cost[:-1]).max() or 1.0
     needed = MARGIN * radius + (MARGIN - 1) * (radius.mean() or scale) - lifted.cost[diagonal]
-    needed[-1] = 0
-    uniform = np.append(np.full(n - 1, max(needed.max(), 0.0)), 0)
-    norms = lifted.constraints.power(2) @ lifted.weight
-    norms[norms == 0] = 1
-    for shift in (needed, uniform, 0 * needed):
-        y = -_nearest_combination(lifted, shift, norms)
-        values = lifted.slack(y)
-        values[diagonal] -= 1e-6 * scale  # a start at the very boundary is worse than none
-        values[-1] = 1
-        if cholesky.factorise(values):
-            return lifted, y
-    penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(norms)).max())
-    return lifted.with_shift(penalty), np.append(np.zeros(lifted.m), 2 * uniform[0] + scale)
+    uniform = np.full(n - 1, max(needed.max(), scale))
+    squares = lifted.constraints.power(2) @ lifted.weight
+    squares[squares == 0] = squares.max() or 1.0
+    reach = REACH * uniform[0] / np.sqrt(squares.min())
+    for shift in (needed, uniform):
+        target = np.zeros(len(lifted.cost))
+        target[diagonal] = shift
+        y = -_nearest_combination(lifted, target, squares)
+        misfit = np.abs(y @ lifted.constraints + target).max() / np.abs(shift).max(initial=1e-300)
+        if (misfit < 1e-3 or (not y.any() and needed.max() < 0)) and structure.analysis.cholesky.factorise(
+            lifted.slack(y)
+        ):
+            return Start(lifted, y, max(reach, REACH * np.abs(y).max()) ** -2)
+    penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(squares)).max())
+    return Start(lifted.with_shift(penalty), np.append(np.zeros(lifted.m), REACH * uniform[0]), reach**-2)
 
 
-def _nearest_combination(lifted: Lifted, shift: Floats, norms: Floats) -> Floats:
-    """The u for which Aᵀu is nearest to diag(shift), roughly."""
+def _nearest_combination(lifted: Lifted, target: Floats, squares: Floats) -> Floats:
+    """The u for which Aᵀu is nearest to the target, roughly."""
     A, weight = lifted.constraints, lifted.weight
-    target = np.zeros(A.shape[1])
-    target[lifted.on_diagonal] = shift
     return conjugate_gradients(
-        lambda u: A @ (weight * (u @ A)), lambda r: r / norms, A @ target, limit=30, energy=1e-6
+        lambda u: A @ (weight * (u @ A)), lambda r: r / squares, A @ target, limit=50, energy=1e-6
     ).x

@@ -23,8 +23,8 @@ from solver.methods import Estimate
 from solver.problem import Problem
 from solver.run import Run
 
-# The ridge begins to hold y back at this multiple of the data's scale.
-REACH = 1e5
+# By how much the ridge weakens when the solution proves to lie beyond it.
+WIDENING = 100.0
 HALVINGS = 50
 
 
@@ -51,7 +51,8 @@ class DualSystem:
 
     def __init__(self, problem: Problem, run: Run, settings: SchurSettings) -> None:
         self.problem, self.run, structure = problem, run, Structure.of(problem)
-        self.lifted, self.y = find_start(structure)
+        start = find_start(structure)
+        self.lifted, self.y = start.lifted, start.y
         self.b = self.lifted.b.copy()
         cost, need = structure.cheapest(run.schur, run.memory, settings.product)
         held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
@@ -59,9 +60,7 @@ class DualSystem:
             cost, need = structure.cheapest("matrix-free", run.memory, settings.product)
             run.note("M does not fit in this process, so its panels stay on the workers")
         self.slack = Slack(self.lifted, structure.analysis, cost.tree)
-        norms = problem.norms[1:][problem.norms[1:] > 0]
-        scale = max(1.0, np.abs(self.y).max(), problem.norms[0] / norms.min() if len(norms) else 1.0)
-        self.operator = SchurOperator(self.slack, cost, run, (REACH * scale) ** -2)
+        self.operator = SchurOperator(self.slack, cost, run, start.ridge)
         self.solver: LinearSolver
         if run.schur == "direct" and not held:
             self.solver = DirectSolver(self.operator)
@@ -102,9 +101,19 @@ class DualSystem:
 
     def first_mu(self) -> float:
         """A μ for which y is not far from the central path, judged by M's diagonal."""
+        if self.lifted.shifted:
+            return float(-self.b[-1] * self.y[-1] / self.order)
         gradient, diagonal = self.gradient, self.operator.diagonal()
         size = self.b @ (self.b / diagonal)
         return 1 / (max(0.0, self.b @ (gradient / diagonal)) / size + size**-0.5) if size > 0 else 1.0
+
+    def widen_reach(self) -> bool:
+        """Weakens the ridge where it holds y back harder than the barrier could push it: the solution lies beyond."""
+        if self.operator.ridge * (self.y @ self.y) <= 2 * self.order:
+            return False
+        self.operator.ridge /= WIDENING
+        self._solver_ready = False
+        return True
 
     def right_side(self, mu: float) -> Floats:
         """Of (11)."""
@@ -138,8 +147,8 @@ class DualSystem:
         """X is positive definite exactly when S − ΔS is, and δ < 1 is enough for that (Lemma 3)."""
         return self.slack.attempt(self.lifted.slack(step.y - step.dy)) is not None
 
-    def best_length(self, step: NewtonStep) -> float:
-        return barrier_step(self.slack, -(step.dy @ self.lifted.constraints))
+    def best_length(self, step: NewtonStep, shrink: float = 0.1) -> float:
+        return barrier_step(self.slack, -(step.dy @ self.lifted.constraints), shrink)
 
     def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:
         """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0."""

@@ -24,11 +24,16 @@ from solver.run import Run
 __all__ = ["Parameters", "estimate", "solve"]
 
 ITERATION_LIMIT = 600
+CENTRING_SHRINK = 0.1
+FIRST_SIGMA = 0.2
+SIGMA_RANGE = 0.03, 0.6
 # The last μ aims at this share of the gap that the tolerance allows.
 GAP_SHARE = 0.9
 # Newton steps at one μ, and failed recoveries of X, after which rounding error must be in the way.
 STEPS_PER_MU = 60
 RECOVERIES = 5
+# Newton steps at one μ after which the stride to it counts as too long.
+JAM_STEPS = 12
 # The penalty on the shift r grows by this factor whenever it holds the trace of X back, up to a limit.
 PENALTY_GROWTH = 100.0
 PENALTY_LIMIT = 1e22
@@ -66,7 +71,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class _Rules:
-    sigma: float
+    sigma: float | None
     tau: float
     final_tau: float
     eta: float
@@ -79,7 +84,7 @@ class _Rules:
 
 
 _PRESETS = {
-    "fast": _Rules(0.2, 0.9, 0.9, 0.1, "energy", 300, "barrier", "pivoted"),
+    "fast": _Rules(None, 0.9, 0.9, 0.1, "energy", 300, "barrier", "pivoted"),
     "paper": _Rules(0.1, 0.5, 1e-5, 1e-3, "residual", 100, "halving", "paper", mu=1.0),
 }
 
@@ -100,10 +105,11 @@ class _Path:
     def __init__(self, system: DualSystem, rules: _Rules) -> None:
         self.system, self.run, self.rules = system, system.run, rules
         self.centred: NewtonStep | None = None  # the latest step whose X is definite and was not offered yet
-        self.offers = 0
+        self.offers, self.centred_mu, self.sigma = 0, 0.0, rules.sigma or FIRST_SIGMA
+        self.centre = system.y
         saved = self.run.resumed_state()
         if saved and saved["y"].shape == system.y.shape and system.move_to(saved["y"]):
-            self.mu, system.b[-1] = float(saved["mu"]), float(saved["last_b"])
+            self.mu, system.b[-1], system.operator.ridge = (float(saved[name]) for name in ("mu", "last_b", "ridge"))
         else:
             self.mu = rules.mu or system.first_mu()
 
@@ -136,14 +142,17 @@ class _Path:
                 if alpha == 0 or steps_at_mu > STEPS_PER_MU or ending.offer_unbounded_ray(system):
                     return
             if centred:
-                steps_at_mu = 0
+                self._adapt_sigma(steps_at_mu)
+                steps_at_mu, self.centred_mu, self.centre = 0, self.mu, system.y
                 if self._penalty_binds(step):
                     if not self._raise_penalty(step):
                         return
-                else:
+                elif not system.widen_reach():
                     # Algorithm 1, line 9.
                     self.mu = self._next_mu(rules.epsilon or gap_share * self._allowed_gap(step) / system.order)
-            run.checkpoint(lambda: {"y": system.y, "mu": self.mu, "last_b": system.b[-1]})
+            elif rules.line_search == "barrier" and self._jammed(step, steps_at_mu):
+                steps_at_mu = self._retreat(steps_at_mu)
+            run.checkpoint(self._state)
 
     def leave(self) -> None:
         """Offers the best that there is: the latest y, with the latest definite X."""
@@ -152,6 +161,29 @@ class _Path:
             with self.run.finishing():
                 step, y = self.centred or self.system.at_rest(self.mu), self.system.y
                 ending.offer_point(self.system, step, refine=False, y=y)
+
+    def _state(self) -> dict:
+        return {"y": self.system.y, "mu": self.mu, "last_b": self.system.b[-1], "ridge": self.system.operator.ridge}
+
+    def _jammed(self, step: NewtonStep, steps_at_mu: int) -> bool:
+        """Where μ is too small for the iterate, the objective drags it along the boundary in tiny steps."""
+        if self.centred_mu > self.mu:
+            return steps_at_mu >= JAM_STEPS and self.sigma < SIGMA_RANGE[1]
+        return not self.centred_mu and steps_at_mu % JAM_STEPS == 0 and self.system.b @ step.dy > step.mu
+
+    def _retreat(self, steps_at_mu: int) -> int:
+        """Goes back to the latest centre, to take a shorter stride from there."""
+        self.system.move_to(self.centre)
+        if not self.centred_mu:
+            self.mu *= 100
+            return steps_at_mu
+        self.sigma = min(self.sigma**0.3, SIGMA_RANGE[1])
+        self.mu = self.centred_mu * self.sigma
+        return 0
+
+    def _shrink(self) -> float:
+        """Along the path itself no eigenvalue of S falls by more than σ; a step that cuts much deeper jams."""
+        return self.sigma / 2 if self.system.y is self.centre else CENTRING_SHRINK
 
     def _newton(self) -> tuple[NewtonStep, float]:
         system, rules = self.system, self.rules
@@ -170,7 +202,7 @@ class _Path:
     def _advance(self, step: NewtonStep, eta: float) -> float:
         system, search = self.system, self.rules.line_search
         if search == "barrier" and step.delta > 0.5:
-            return system.advance(step, system.best_length(step), ascent=True)
+            return system.advance(step, system.best_length(step, self._shrink()), ascent=True)
         before = np.linalg.norm(system.right_side(step.mu))
         alpha = system.advance(step, 1.0, ascent=False)
         # Algorithm 3. Halving α halves 1 − η too.
@@ -180,12 +212,18 @@ class _Path:
             alpha = system.advance(step, alpha / 2, ascent=False) if alpha > 1e-12 else 0.0
         return alpha
 
+    def _adapt_sigma(self, steps_at_mu: int) -> None:
+        """Longer strides where the path proves straight, and shorter ones where it bends."""
+        if self.rules.sigma is None and self.centred_mu:
+            power = 1.4 if steps_at_mu <= 2 else 1.0 if steps_at_mu <= 4 else 0.8 if steps_at_mu <= 7 else 0.5
+            self.sigma = float(np.clip(self.sigma**power, *SIGMA_RANGE))
+
     def _next_mu(self, last_mu: float) -> float:
         """σμ, with σ nudged so that a whole number of reductions lands on the last μ."""
         if self.rules.epsilon or self.mu <= last_mu:
-            return self.mu * self.rules.sigma
+            return self.mu * self.sigma
         ratio = last_mu / self.mu
-        return self.mu * ratio ** (1 / max(1, math.ceil(math.log(ratio, self.rules.sigma) - 0.25)))
+        return self.mu * ratio ** (1 / max(1, math.ceil(math.log(ratio, self.sigma) - 0.25)))
 
     def _allowed_gap(self, step: NewtonStep) -> float:
         dual = float(self.system.problem.b @ step.y[: self.system.problem.m])
