@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from solver.arrays import Floats
@@ -15,21 +17,21 @@ MOST_ENTRIES = 50_000_000
 def park_problem(m: int, blocks: int, order: int, zero_fraction: float = 0.0, seed: int = 0) -> Problem:
     """m dense constraints on blocks of one order, of which `zero_fraction` are zero in an optimal X.
 
-    The planted solution is strictly complementary. Both sides have interior points: A_1 = I gives one to the dual,
-    and the other A_i are adjusted so that a multiple of I is primal feasible.
+    The planted solution is strictly complementary. Both sides have interior points: A_1 is the optimal X, which gives one
+    to the dual, and the other A_i are adjusted so that a multiple of I is primal feasible.
     """
     _check(m, blocks, order, zero_fraction, seed)
     random = np.random.default_rng(seed)
-    X, S = _complementary(random, blocks, order, min(blocks - 1, round(zero_fraction * blocks)))
+    X, S = _complementary(random, m, blocks, order, min(blocks - 1, round(zero_fraction * blocks)))
     row, col = np.triu_indices(order)
     weight, identity = np.tile(np.where(row == col, 1.0, 2.0), blocks), np.tile(row == col, blocks).astype(float)
     x, s = X[:, row, col].ravel(), S[:, row, col].ravel()
 
     A = random.standard_normal((m, len(x))) / np.sqrt(weight)
-    inward = identity * (identity @ x) / (blocks * order) - x
-    if inward.any():
+    inward = identity * (x @ (weight * x)) / (identity @ x) - x
+    if np.abs(inward).max() > 1e-12:
         A -= np.outer(A @ (weight * inward), inward) / (inward @ (weight * inward))
-    A[0] = identity
+    A[0] = x
     values = np.vstack([s + random.standard_normal(m) @ A / np.sqrt(m), A])
 
     matrix, block, place = (index.ravel() for index in np.indices((m + 1, blocks, len(row)), np.int32))
@@ -37,9 +39,11 @@ def park_problem(m: int, blocks: int, order: int, zero_fraction: float = 0.0, se
     return Problem.from_entries(*shape, matrix, block, row[place], col[place], values.ravel())
 
 
-def _complementary(random: np.random.Generator, blocks: int, order: int, zero: int) -> tuple[Floats, Floats]:
+def _complementary(random: np.random.Generator, m: int, blocks: int, order: int, zero: int) -> tuple[Floats, Floats]:
     """Stacks with X_j S_j = 0 and X_j + S_j ≻ 0, where that many X_j are zero."""
-    ranks = random.integers(1, max(2, order), blocks)
+    # As at a generic optimum, Σ r(r + 1)/2 stays within m where it can.
+    largest = min(order - 1, (math.isqrt(1 + 8 * m // (blocks - zero)) - 1) // 2)
+    ranks = random.integers(1, max(1, largest) + 1, blocks)
     ranks[random.permutation(blocks)[:zero]] = 0
     Q = np.linalg.qr(random.standard_normal((blocks, order, order)))[0]
     eigenvalues, primal = random.uniform(0.5, 1.5, (blocks, order)), np.arange(order) < ranks[:, None]

@@ -34,7 +34,7 @@ class System:
         self._upper, self._lower = space.places(block, row, col), space.places(block, col, row)
         self._factor = np.where(row == col, 1.0, math.sqrt(2))
         self._lengths = row_lengths(problem.A, problem.B)
-        self._q_scale = 1 + float(np.abs(problem.q / self._lengths).max())
+        self._q_scale = float(np.abs(problem.q / self._lengths).max()) or 1.0
 
     def svec(self, matrix: Floats) -> Floats:
         return matrix[self._upper] * self._factor
@@ -79,7 +79,9 @@ class System:
         r, gap = self.residual(point), float(point.X @ point.S)
         residual = max(norm(r) / (1 + np.abs(self.problem.q).max()), norm(r / self._lengths) / self._q_scale)
         X, Y = (self._shortfall(matrix) / self._q_scale for matrix in (point.X, point.S))
-        errors = residual, X, residual, Y, gap / self._q_scale, gap / self._q_scale
+        # X•Y goes with the square of q, so a small q must not make the test easy.
+        relative = gap / self._q_scale / min(1, self._q_scale)
+        errors = residual, X, residual, Y, relative, relative
         return Verdict(tuple(map(float, errors)), gap, 0.0)
 
     def ray(self, point: Iterate, tolerance: float) -> tuple[Point, float] | None:
@@ -94,10 +96,9 @@ class System:
             return None
         u /= q @ u
         X, S = self.smat(-u @ A), self.smat(-u @ B)
-        error = max(self._shortfall(X), self._shortfall(S))
         # Each side in its own units, since a large solution must not pass for none.
-        in_units = np.dot([self._shortfall(X), self._shortfall(S)], self.starting_sizes())
-        proven = max(error, in_units) <= min(tolerance, RAY_TOLERANCE)
+        error = float(np.dot([self._shortfall(X), self._shortfall(S)], self.starting_sizes()))
+        proven = error <= min(tolerance, RAY_TOLERANCE)
         return (Point(self.space.unpack(X), u, self.space.unpack(S)), error) if proven else None
 
     def _shortfall(self, matrix: Floats) -> float:
