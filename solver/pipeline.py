@@ -15,7 +15,7 @@ from solver.memory import available_memory
 from solver.operators import combination, zero_blocks
 from solver.options import Options
 from solver.partial import PartialMatrix
-from solver.planning import plans
+from solver.planning import Plan, fallbacks, plans
 from solver.point import Point
 from solver.presolve import presolve
 from solver.problem import Problem
@@ -25,6 +25,8 @@ from solver.verify import judge
 
 # The worst error at which a point that misses the tolerance is still called `inaccurate`.
 INACCURATE = 1e-4
+# After a stall, another plan is tried if it should take at most this many times as long as the solve so far.
+PATIENCE = 30
 
 
 def solve_file(source: str | PathLike[str] | bytes, options: Options, hooks: Hooks | None = None) -> Result:
@@ -46,26 +48,45 @@ def solve(problem: Any, options: Options, hooks: Hooks | None = None, started: f
         run = Run(problem, options, hooks, started)
         run.memory = options.memory_limit or available_memory()
         reduced = presolve(problem, run) if options.presolve else problem
-        return _result(run, Status.STALLED if run.solved else _iterate(reduced, run))
+        return result_of(run, Status.STALLED if run.solved else _iterate(reduced, run))
 
 
 def _iterate(problem: Problem, run: Run) -> Status:
-    """Runs the cheapest plan, and the next where that one stalls. Returns why it ended, if unsolved."""
-    ranked = plans(problem, run.options, run.memory)
+    """Runs the cheapest plan, and others where that one stalls. Returns why it ended, if unsolved."""
+    ranked = plans(problem, run.options, run.memory, run.scatter.spare_memory if run.scatter else 0.0)
+    resume = run.hooks.resume
+    first = next((plan for plan in ranked if resume and plan.method == resume.method), ranked[0])
     if run.hooks.on_problem:
-        run.hooks.on_problem(run.original.summary(), ranked[0].estimate.bytes)
-    for plan in ranked[:1]:
-        run.method, run.schur = plan.method, plan.schur
-        run.note(f"chose {plan}")
-        module = methods.load(plan.method)
-        try:
-            module.solve(problem, run, run.options.parameters(module.Parameters))
-        except Stop as stop:
-            return stop.status
+        run.hooks.on_problem(run.original.summary(), first.estimate.bytes)
+    others = "; ".join(str(plan) for plan in ranked if plan is not first)
+    run.note(f"chose {first}" + (f", the cheapest that fits; also weighed: {others}" if others else ""))
+    ending = _attempt(problem, run, first)
+    if _gave_up(run, ending):
+        for plan in fallbacks(problem, run.options, first, run.memory):
+            if _gave_up(run, ending) and plan.estimate.seconds <= PATIENCE * max(run.seconds, 3.0):
+                run.note(f"{run.method} stopped short of the tolerance, so trying {plan}")
+                ending = _attempt(problem, run, plan)
+                ending = Status.STALLED if _gave_up(run, ending) else ending
+    return ending
+
+
+def _attempt(problem: Problem, run: Run, plan: Plan) -> Status:
+    run.method, run.schur = plan.method, plan.schur
+    module = methods.load(plan.method)
+    try:
+        module.solve(problem, run, run.options.parameters(module.Parameters))
+    except Stop as stop:
+        return stop.status
     return Status.STALLED
 
 
-def _result(run: Run, ending: Status) -> Result:
+def _gave_up(run: Run, ending: Status) -> bool:
+    """Whether the method ended unsolved of its own accord, and not at a limit of the user's."""
+    own_limit = ending == Status.ITERATION_LIMIT and run.options.max_iterations is None
+    return not run.solved and (ending == Status.STALLED or own_limit)
+
+
+def result_of(run: Run, ending: Status) -> Result:
     problem, convention = run.original, run.original.convention
     best = run.best or _origin(run)
     values: list[float | None] = [None, None]

@@ -11,20 +11,25 @@ import numpy as np
 from solver.dual.columns import BATCH, ENTRY_FLOPS
 from solver.dual.lifting import lift
 from solver.dual.slack import Analysis
+from solver.dual.start import find_start
 from solver.linalg.supernodes import HESSIAN_COST, SOLVE_COST, Supernodes
 from solver.methods import Estimate
 from solver.point import DENSE_ORDER
+from solver.primal_dual.space import Space
 from solver.problem import Cone, Problem
+from solver.schur import structure as block_structure
 
 # Typical counts for a whole solve, and the rate and the overhead that turn them into nominal seconds.
-NEWTON_STEPS = 45
-CG_ITERATIONS = 15
+NEWTON_STEPS = 32
+CG_ITERATIONS = 10
 FLOPS_PER_SECOND = 4e10
 STEP_SECONDS = 1.5e-3
 # The preconditioner always has room for this many columns.
 LEAST_PIVOTS = 16
-# The interpreter and its libraries.
-BASE_BYTES = 8e7
+# The largest block for which M is assembled from dense blocks of S⁻¹.
+BLOCK_ORDER = 300
+# Numbers that the sparse approximate inverse stores for each constraint, at most.
+APPROXIMATE_INVERSE = 240
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,16 @@ class ProductCost:
     bytes: float  # all but M and the preconditioner
 
 
+def _block_costs(problem: Problem) -> tuple[float, float] | None:
+    """For problems with dense semidefinite and diagonal blocks only. A large sparse block is never held densely."""
+    orders = problem.sizes[problem.cones == Cone.SEMIDEFINITE].astype(float)
+    if (problem.cones > Cone.DIAGONAL).any() or orders.max(initial=0) > BLOCK_ORDER:
+        return None
+    blocks = block_structure.Structure(Space(problem))
+    flops = (blocks.assembly_seconds + blocks.factor_seconds) * FLOPS_PER_SECOND + 2 * np.sum(orders**3)
+    return float(flops + STEP_SECONDS * FLOPS_PER_SECOND / 4), blocks.bytes + 48 * float(orders @ orders)
+
+
 class Structure:
     """A problem, lifted and analysed. The plan's estimate and the solve share one."""
 
@@ -45,6 +60,8 @@ class Structure:
     def __init__(self, problem: Problem) -> None:
         self.lifted = lift(problem)
         self.analysis = Analysis(self.lifted)
+        self.start = find_start(self.lifted, self.analysis.cholesky)
+        self._blocks = _block_costs(problem)
         orders = problem.sizes[problem.cones == Cone.SEMIDEFINITE].astype(float)
         # Dense blocks of X are held several times over while they are recovered and verified.
         self._final_bytes = 32 * float(np.sum(orders[orders <= DENSE_ORDER] ** 2))
@@ -65,7 +82,7 @@ class Structure:
         terms = np.minimum(np.diff(A.indptr), n).mean()
         pass_over = ENTRY_FLOPS * A.nnz
         # The factor stands in CHOLMOD, in its copy and in our panels; X's pattern is about as large again.
-        common = BASE_BYTES + 300 * (A.nnz + len(lifted.cost)) + 8 * 8 * BATCH * n + 200 * m
+        common = 300 * (A.nnz + len(lifted.cost)) + 8 * 8 * BATCH * n + 200 * m
         common += max(40 * stored, self._final_bytes) + 100 * stored * (n > DENSE_ORDER)
         dense = (8 if (lifted.row[used] == lifted.col[used]).all() else 30) * n * n + 8 * len(used) * n
         cliques = 8.0 * (merged.clique_starts[-1] + 2 * merged.panel_starts[-1] + 6 * float(merged.size.max()) ** 2)
@@ -81,13 +98,24 @@ class Structure:
         options = [(cost, self._estimate(cost, schur)) for cost in self.products if name in ("auto", cost.name)]
         return min(options, key=lambda pair: (max(pair[1].bytes, memory), pair[1].seconds))
 
+    def by_blocks(self, cost: ProductCost) -> tuple[float, float] | None:
+        """The flops and bytes of M as a sum of block contributions, where that beats its columns."""
+        blocks, m = self._blocks, float(self.lifted.m)
+        return blocks if blocks and blocks[0] < m * cost.column + m**3 / 5 else None
+
     def _estimate(self, cost: ProductCost, schur: str) -> Estimate:
-        m = float(self.lifted.m)
-        if schur == "direct":
-            step, extra = m * cost.column + m**3 / 5, 8 * m * m
+        m, spreadable = float(self.lifted.m), 0.0
+        if schur == "matrix-free":
+            # Building the preconditioner is let cost as much as the iterations. More constraints than rows leave
+            # clusters of eigenvalues that no few pivots remove, and so does a start from outside.
+            iterations = CG_ITERATIONS * (5 if m > 2 * self.lifted.n else 1) * (3 if self.start.lifted.shifted else 1)
+            step, extra = 2 * iterations * (cost.multiply + 4e6), 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
+        elif blocks := self.by_blocks(cost):
+            step, extra = blocks
         else:
-            # Building the preconditioner is let cost as much as the iterations.
-            step, extra = 2 * CG_ITERATIONS * (cost.multiply + 4e6), 8 * m * (LEAST_PIVOTS + 300)
+            step, spreadable = m * cost.column + m**3 / 5, 8 * m * m
+            extra = spreadable + 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
         factorisation = cost.tree.costs(HESSIAN_COST).sum() / 3
-        seconds = NEWTON_STEPS * ((factorisation + cost.refresh + step) / FLOPS_PER_SECOND + STEP_SECONDS)
-        return Estimate(float(seconds), float(cost.bytes + extra))
+        steps = NEWTON_STEPS * (3 if self.start.lifted.shifted else 1)
+        seconds = steps * ((factorisation + cost.refresh + step) / FLOPS_PER_SECOND + STEP_SECONDS)
+        return Estimate(float(seconds), float(cost.bytes + extra), spreadable)

@@ -35,14 +35,14 @@ class SchurOperator:
     def refresh(self, y: Floats) -> Floats:
         """Takes in the factor of S at y, and returns A(S⁻¹)."""
         self.release()
-        self._state = y.copy()
+        self.y = y.copy()
         return self.product.refresh()
 
     def hold(self) -> None:
         """Forms M in panels that stay on the workers. Products and columns then come from those."""
         assert self.run.scatter is not None
         pieces = split(np.arange(self.m), self.run.scatter.lanes, PIECE_BYTES / (8 * self.m))
-        self._panels = self.run.scatter.hold(self._work, self._state, pieces, self.run.poll)
+        self._panels = self.run.scatter.hold(self._work, self.y, pieces, self.run.poll)
 
     def release(self) -> None:
         if self._panels is not None:
@@ -94,4 +94,4 @@ class SchurOperator:
 
     def _scattered(self, pieces: list) -> list[Floats]:
         assert self.run.scatter is not None
-        return self.run.scatter.map(self._work, self._state, pieces, self.run.poll)
+        return self.run.scatter.map(self._work, self.y, pieces, self.run.poll)

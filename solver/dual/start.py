@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats
-from solver.dual.costs import Structure
 from solver.dual.lifting import Lifted
 from solver.linalg.cg import conjugate_gradients
+from solver.linalg.sparse_cholesky import SparseCholesky
 
 # How far past diagonal dominance the first S lies.
 MARGIN = 1.1
@@ -26,13 +26,12 @@ class Start:
     ridge: float
 
 
-def find_start(structure: Structure) -> Start:
+def find_start(lifted: Lifted, cholesky: SparseCholesky) -> Start:
     """Makes S diagonally dominant by y alone where the A_i allow it, as for max-cut, theta and matrix completion.
 
     Any other start, even a feasible one, may have a long way to grow along a curved boundary, where Newton's method
     crawls. So other problems get a shift r as large as y is let become, and come down the central path from outside.
     """
-    lifted = structure.lifted
     n, diagonal, size = lifted.n, lifted.on_diagonal[:-1], np.abs(lifted.cost) * (lifted.row != lifted.col)
     radius = (np.bincount(lifted.row, size, n) + np.bincount(lifted.col, size, n))[:-1]
     scale = np.abs(lifted.cost[:-1]).max() or 1.0
@@ -46,9 +45,7 @@ def find_start(structure: Structure) -> Start:
         target[diagonal] = shift
         y = -_nearest_combination(lifted, target, squares)
         misfit = np.abs(y @ lifted.constraints + target).max() / np.abs(shift).max(initial=1e-300)
-        if (misfit < 1e-3 or (not y.any() and needed.max() < 0)) and structure.analysis.cholesky.factorise(
-            lifted.slack(y)
-        ):
+        if (misfit < 1e-3 or (not y.any() and needed.max() < 0)) and cholesky.factorise(lifted.slack(y)):
             return Start(lifted, y, max(reach, REACH * np.abs(y).max()) ** -2)
     penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(squares)).max())
     return Start(lifted.with_shift(penalty), np.append(np.zeros(lifted.m), REACH * uniform[0]), reach**-2)

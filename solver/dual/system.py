@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.arrays import Floats
+from solver.dual.block_solver import BlockSolver
 from solver.dual.costs import Structure
 from solver.dual.line_search import barrier_step
 from solver.dual.linear_solvers import DirectSolver, IterativeSolver, LinearSolver, SchurSettings
 from solver.dual.operator import SchurOperator
 from solver.dual.slack import Slack
-from solver.dual.start import find_start
 from solver.linalg import sparse_cholesky
 from solver.methods import Estimate
 from solver.problem import Problem
@@ -51,18 +51,20 @@ class DualSystem:
 
     def __init__(self, problem: Problem, run: Run, settings: SchurSettings) -> None:
         self.problem, self.run, structure = problem, run, Structure.of(problem)
-        start = find_start(structure)
+        start = structure.start
         self.lifted, self.y = start.lifted, start.y
         self.b = self.lifted.b.copy()
         cost, need = structure.cheapest(run.schur, run.memory, settings.product)
         held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
         if held:
-            cost, need = structure.cheapest("matrix-free", run.memory, settings.product)
+            cost = structure.cheapest("matrix-free", run.memory, settings.product)[0]
             run.note("M does not fit in this process, so its panels stay on the workers")
         self.slack = Slack(self.lifted, structure.analysis, cost.tree)
         self.operator = SchurOperator(self.slack, cost, run, start.ridge)
         self.solver: LinearSolver
-        if run.schur == "direct" and not held:
+        if run.schur == "direct" and structure.by_blocks(cost) is not None and not held:
+            self.solver = BlockSolver(problem, self.operator)
+        elif run.schur == "direct" and not held:
             self.solver = DirectSolver(self.operator)
         else:
             self.solver = IterativeSolver(self.operator, settings, run.memory - cost.bytes, held)

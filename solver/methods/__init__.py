@@ -28,6 +28,7 @@ class Estimate:
 
     seconds: float
     bytes: float
+    spreadable: float = 0.0  # of those bytes, what a cluster's workers could hold instead
 
 
 def load(method: str) -> ModuleType:
