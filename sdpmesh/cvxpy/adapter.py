@@ -1,5 +1,7 @@
 """CVXPY's solver interface, over a solve in this process or on a service."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy.settings as names
@@ -11,15 +13,20 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 
+from sdpmesh.cli.report import IterationTable, note
 from sdpmesh.cvxpy.sides import ConeProgram, InequalitySide, VariableSide, smaller_side
 from solver import pipeline
 from solver.errors import InputError
 from solver.hooks import Hooks
 from solver.options import Options
-from solver.problem import Cone, Problem
+from solver.problem import Cone
 from solver.result import Result, Status
 
 Solved = tuple[InequalitySide | VariableSide, Result]
+
+# CVXPY writes norms and squares as second-order cones, where the variables are only as accurate as the gap's square
+# root. Unless the user sets a tolerance, such a solve aims at this one, and is still optimal at the default.
+SECOND_ORDER_AIM = 1e-9
 
 _STATUSES = {
     Status.OPTIMAL: names.OPTIMAL,
@@ -68,9 +75,17 @@ class Sdpmesh(ConicSolver):
     ) -> Solved:
         options = self._settings | (solver_opts or {})
         options.pop("use_quad_obj", None)  # meant for CVXPY itself
-        url, key = options.pop("url"), options.pop("key")
-        side = smaller_side(cone_program(data))
-        return side, _solve(side.problem(), url, key, options, verbose)
+        solve = partial(_solve, options.pop("url"), options.pop("key"), verbose)
+        program, aim = cone_program(data), options.get("tolerance") is None and data[self.DIMS].soc
+        side, result = solve(program, options | ({"tolerance": SECOND_ORDER_AIM} if aim else {}))
+        if aim and result.dimacs_errors and (np.abs(result.dimacs_errors) <= Options.tolerance).all():
+            return side, replace(result, status=Status.OPTIMAL)
+        if result.status == Status.DUAL_INFEASIBLE:
+            # The ray makes the model unbounded only if the model has a feasible point.
+            feasibility = solve(replace(program, c=np.zeros_like(program.c)), options)
+            if feasibility[1].status == Status.PRIMAL_INFEASIBLE:
+                return feasibility
+        return side, result
 
     def invert(self, solution: Solved, inverse_data: Any) -> Solution:
         side, result = solution
@@ -99,10 +114,12 @@ def cone_program(data: dict[str, Any]) -> ConeProgram:
     return ConeProgram(data[names.C], A, b, float(data[names.OFFSET]), dims.zero, blocks)
 
 
-def _solve(problem: Problem, url: str | None, key: str | None, options: dict[str, Any], verbose: bool) -> Result:
+def _solve(url: str | None, key: str | None, verbose: bool, program: ConeProgram, options: dict[str, Any]) -> Solved:
+    side, table = smaller_side(program), IterationTable()
+    hooks = Hooks(on_iteration=lambda row: table(row.to_dict()), on_note=note) if verbose else Hooks()
     if url is None:
-        return pipeline.solve(problem, Options.from_mapping(options), Hooks())
+        return side, pipeline.solve(side.problem(), Options.from_mapping(options), hooks)
     from sdpmesh.client import Client
 
     with Client(url, key) as client:
-        return client.solve(problem, **options)
+        return side, client.solve(side.problem(), on_iteration=hooks.on_iteration, **{"name": "CVXPY model"} | options)

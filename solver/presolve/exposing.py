@@ -18,7 +18,7 @@ def by_single_constraints(problem: Problem) -> Floats | None:
         return None
 
     def total(values: Floats) -> Floats:
-        return np.bincount(problem.matrix, values, problem.m + 1)[1:]
+        return np.bincount(problem.matrix, values, problem.m + 1)[1:].astype(float)
 
     diagonal = problem.value * ((problem.row == problem.col) & (problem.cones[problem.block] == Cone.SEMIDEFINITE))
     trace, norms = total(diagonal), problem.norms[1:]

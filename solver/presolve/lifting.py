@@ -34,7 +34,7 @@ class Face:
     corner: Floats  # EᵀWE, which is definite
 
     def factor(self, S: Floats, allowance: float) -> tuple[Floats, Floats]:
-        """S + δI for about the least δ ≥ allowance that makes it definite on the face, and its Cholesky factor there."""
+        """S + δI for about the least δ ≥ allowance that makes it definite on the face, and its factor there."""
         while True:
             shifted = S + allowance * np.eye(len(S))
             lower, failed = lapack.dpotrf(self.basis.T @ (self.basis.T @ shifted).T, lower=True)
@@ -64,58 +64,69 @@ class Lifting:
     def invert(self, point: Point, ray: bool) -> Point:
         given, y, cost = self.given, point.y, float(not ray)
         if ray:
-            units = max(1.0, float(np.linalg.norm(given.b / np.where(given.norms > 0, given.norms, 1.0)[1:])))
+            units = max(1.0, float(np.linalg.norm(given.b / self._lengths)))
             allowance = ALLOWANCE * min(self.tolerance, RAY_TOLERANCE) * float(given.b @ y) / units
         else:
             allowance = ALLOWANCE * self.tolerance * (1 + np.abs(given.value[given.matrix == 0]).max(initial=0))
         if allowance > 0 and np.abs(y).max(initial=0) < 1e100:  # neither a ray in X nor a point that has diverged
-            for face, (moves, couplings) in self._searches:
+            for face, moves, couplings in self._searches:
                 shifted, lower = face.factor(combination(given, cost, y)[face.block], allowance)
                 effects = solve_triangular(lower, couplings.reshape(len(lower), -1), lower=True)
                 target = face.coupling(shifted, lower).ravel()
                 y = y + moves @ lstsq(effects.reshape(len(target), -1), target, lapack_driver="gelsy")[0]
             slack = combination(given, cost, y)
-            y = y - self.w * self._multiple(slack, allowance)
+            y = y - self.w * self._multiple(slack, allowance, ray)
         X, S, slack = list(point.X), list(point.S), combination(given, cost, y)
         for face in self.faces:
             lifted = face.basis @ (face.basis @ X[face.block]).T
             X[face.block], S[face.block] = (lifted + lifted.T) / 2, slack[face.block]
         return Point(X, y, S)
 
-    def _multiple(self, slack: list[Floats], allowance: float) -> float:
-        """Where rounding in t W would exceed the allowance, the two meet halfway, so the errors stay reproducible."""
+    def _multiple(self, slack: list[Floats], allowance: float, ray: bool) -> float:
+        """Where rounding in t W would exceed the allowance, the two meet halfway, so that a point's errors stay
+        reproducible. A ray has no use for a near miss.
+        """
         multiple = max(face.multiple(slack[face.block], allowance) for face in self.faces)
         rounding = np.finfo(float).eps * multiple * np.linalg.norm(self.w * self.given.norms[1:])
-        if rounding <= allowance:
+        if ray or rounding <= allowance:
             return multiple
         return max(face.multiple(slack[face.block], (rounding * allowance) ** 0.5) for face in self.faces)
 
+    @property
+    def _lengths(self) -> Floats:
+        return np.where(self.given.norms > 0, self.given.norms, 1.0)[1:]
+
     @cached_property
-    def _searches(self) -> list[tuple[Face, tuple[Floats, Floats]]]:
-        """Constraints that are dependent on the face only let y move without changing VᵀSV or bᵀy. For each face,
-        the moves that change its coupling VᵀSE, and how. Least squares over these makes the multiple far smaller.
+    def _searches(self) -> list[tuple[Face, Floats, Floats]]:
+        """For each face, the idle moves of y that change its coupling VᵀSE, and their orthonormal effects on it.
+
+        Least squares over these makes the multiple smaller by orders of magnitude.
         """
-        given = self.given
-        matrix, norms = unit_rows(constraint_matrix(self.reduced)[0])
+        moves, searches = self._idle_moves(), []
+        for face in self.faces if moves.size else []:
+            columns = (self._pivot_columns(face) @ moves).reshape(face.basis.shape[0], -1)
+            left, values, right = svd((face.basis.T @ columns).reshape(-1, moves.shape[1]), full_matrices=False)
+            useful = values > NEGLIGIBLE
+            if useful.any():
+                searches.append((face, moves @ (right[useful].T / values[useful]), left[:, useful]))
+        return searches
+
+    def _idle_moves(self) -> Floats:
+        """Columns along which y changes neither VᵀSV nor bᵀy. They come from constraints that are dependent on the
+        face alone. There are none where finding them would cost too much.
+        """
+        given, (matrix, norms) = self.given, unit_rows(constraint_matrix(self.reduced)[0])
         basis = row_basis(matrix) if matrix.nnz else None
         others = np.delete(np.arange(given.m), basis.rows if basis else [])
         widest = max(*matrix.shape, *(face.basis.shape[0] * len(face.pivots) for face in self.faces))
-        if not 0 < len(others) * widest <= SEARCH_SIZE or (basis is None and matrix.nnz):
-            return []
+        if basis is None or not 0 < len(others) * widest <= SEARCH_SIZE:
+            return np.zeros((given.m, 0))
         moves = np.zeros((given.m, len(others)))
         moves[others, np.arange(len(others))] = 1
-        if basis:
-            moves[basis.rows] = -basis.coefficients(matrix[others].T.toarray())
+        moves[basis.rows] = -basis.coefficients(matrix[others].T.toarray())
         moves /= norms[:, None]
-        moves /= np.maximum(np.linalg.norm(moves * given.norms[1:, None], axis=0), 1e-300)
-        searches = []
-        for face in self.faces:
-            columns = (self._pivot_columns(face) @ moves).reshape(face.basis.shape[0], -1)
-            left, values, right = svd((face.basis.T @ columns).reshape(-1, len(others)), full_matrices=False)
-            useful = values > NEGLIGIBLE
-            if useful.any():
-                searches.append((face, (moves @ (right[useful].T / values[useful]), left[:, useful])))
-        return searches
+        moves /= np.linalg.norm(moves * self._lengths[:, None], axis=0)
+        return moves[:, np.abs(given.b @ moves) <= NEGLIGIBLE * np.linalg.norm(given.b / self._lengths)]
 
     def _pivot_columns(self, face: Face) -> Sparse:
         """Column i holds A_i E, flattened."""

@@ -69,7 +69,8 @@ def _invert(given: Problem, for_x: Floats, for_y: Floats, for_s: Floats, point: 
 
 
 def _congruent(problem: Problem, blocks: list[Any], d: Floats) -> list[Any]:
-    scaled, offsets = [], problem.offsets.tolist()
+    scaled: list[Any] = []
+    offsets = problem.offsets.tolist()
     for block, start, stop in zip(blocks, offsets[:-1], offsets[1:], strict=True):
         part = d[start:stop]
         if isinstance(block, np.ndarray):
