@@ -1,0 +1,84 @@
+"""Reading, writing and solving from Python."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Callable
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from solver import formats
+from solver.errors import InputError
+from solver.hooks import Hooks, Iteration
+from solver.options import Options
+from solver.problem import Problem
+from solver.result import Result
+
+if TYPE_CHECKING:
+    from solver.formats.source import Source
+    from solver.sdlcp import Sdlcp
+
+
+def read(source: Source, **options: Any) -> Problem | Sdlcp:
+    """The problem in a file, or in a file's bytes, in any supported format.
+
+    The options for reading are `model`, `repeated`, `relax_integers`, `encoding` and `decimal`.
+    """
+    if not isinstance(source, str | PathLike | bytes):
+        raise InputError(f"read takes a path or a file's bytes, not {type(source).__name__}")
+    return formats.read(source, Options.from_mapping(options))
+
+
+def write(problem: Problem | Sdlcp, path: str | PathLike[str]) -> None:
+    """Writes SDPA (.dat-s), SeDuMi (.mat) or JSON (.json), and warns of whatever that format has to change."""
+    _check_problem(problem)
+    for note in formats.write(problem, path):
+        warnings.warn(note, stacklevel=2)
+
+
+def solve(
+    problem: Problem | Sdlcp | Source,
+    *,
+    on_iteration: Callable[[Iteration], bool | None] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Result:
+    """Solves a problem, or the one in a file. The keywords are the command line's options, such as `tolerance=1e-6`.
+
+    `on_iteration` gets each row of the iteration table, and cancels the solve by returning True. `workers` starts so
+    many worker processes, and `scheduler` uses an existing Dask cluster; otherwise the solve runs in this process.
+    """
+    settings, stop = Options.from_mapping(options), threading.Event()
+
+    def report(iteration: Iteration) -> None:
+        if on_iteration is not None and on_iteration(iteration):
+            stop.set()
+
+    if not isinstance(problem, str | PathLike | bytes):
+        _check_problem(problem)
+    return solve_with(problem, settings, Hooks(on_iteration=report, cancelled=stop.is_set), workers, scheduler)
+
+
+def solve_with(source: Any, options: Options, hooks: Hooks, workers: int | None, scheduler: str | None) -> Result:
+    if workers is None and scheduler is None:
+        from solver import pipeline
+
+        run = pipeline.solve_file if isinstance(source, str | PathLike | bytes) else pipeline.solve
+        return run(source, options, hooks)
+    if workers is not None and scheduler is not None:
+        raise InputError("give workers or scheduler, not both")
+    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+        raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}")
+    from workers import solve_on_cluster
+
+    return solve_on_cluster(source, options, hooks, workers=workers, scheduler=scheduler)
+
+
+def _check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        from solver.sdlcp import Sdlcp
+
+        if not isinstance(problem, Sdlcp):
+            raise InputError(f"expected a Problem, not {type(problem).__name__}; see Problem.from_arrays")

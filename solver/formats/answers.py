@@ -1,0 +1,54 @@
+"""Saves an answer in the user's terms, and low-rank factors of X."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.formats.output import Target, writing
+from solver.models.low_rank import LowRank, low_rank
+from solver.result import Result
+
+
+def write_answer(result: Result, target: Target) -> None:
+    """Writes CSV in UTF-8: each vertex's side of the cut or place in the stable set, each entry of a completed matrix,
+    or each variable. For a problem that was given as an SDP, it is the vector of the solution.
+    """
+    with writing(target) as file:
+        for rows in _tables(result):
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows(rows)
+            file.write(text.getvalue().encode(errors="replace"))
+
+
+def write_factors(result: Result, target: Target) -> dict[int, LowRank]:
+    """An npz archive with `factor1` and `error1` for block 1, and so on for each semidefinite block."""
+    found = {number: low_rank(block) for number, block in enumerate(result.X, 1) if len(block.shape) == 2}
+    arrays: dict[str, Any] = {
+        f"{name}{number}": value for number in found for name, value in vars(found[number]).items()
+    }
+    with writing(target) as file:
+        np.savez(file, version=1, **arrays)
+    return found
+
+
+def _tables(result: Result) -> Iterator[Iterable[Iterable[Any]]]:
+    answer = result.answer
+    if result.status.infeasible:
+        raise InputError("an infeasible problem has no answer; its certificate is in the solution")
+    if "vertices" in answer:
+        column = "side" if "side" in answer else "chosen"
+        yield [("vertex", column), *zip(answer["vertices"].tolist(), answer[column].tolist(), strict=True)]
+    elif "left" in answer:
+        yield [("row", "column", "value")]
+        columns = answer["columns"].tolist()
+        for name, left in zip(answer["rows"].tolist(), answer["left"], strict=True):
+            yield zip(repeat(name), columns, (answer["right"] @ left).tolist())
+    elif "variables" in answer:
+        yield [("variable", "value"), *enumerate(answer["variables"].tolist())]
+    else:
+        yield [("index", "value"), *enumerate(result.y.tolist(), 1)]

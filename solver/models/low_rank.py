@@ -1,0 +1,65 @@
+"""A block of X as F Fᵀ with few columns, from products with X alone.
+
+Halko, Martinsson and Tropp, Finding structure with randomness (2011): a randomised range finder, whose error is
+then measured on vectors that it has not seen.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+
+from solver.arrays import Floats
+from solver.errors import InputError
+from solver.partial import PartialMatrix
+
+FIRST_WIDTH = 32
+OVERSAMPLING = 10
+PROBES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank:
+    """X ≈ factor · factorᵀ. `error` is ‖X − factor · factorᵀ‖ / ‖X‖ in the Frobenius norm, on random vectors."""
+
+    factor: Floats
+    error: float
+
+
+def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int = 0) -> LowRank:
+    """The factor with the fewest columns, up to `max_rank`, that gives a semidefinite block of a result's X to within
+    the tolerance. Its columns are orthogonal, the longest first.
+    """
+    if len(getattr(X, "shape", ())) != 2 or X.shape[0] != X.shape[1]:
+        raise InputError("low_rank takes one semidefinite block, such as result.X[0]")
+    multiply = X.multiply if isinstance(X, PartialMatrix) else X.__matmul__
+    n, rng = X.shape[0], np.random.default_rng(seed)
+    probes = rng.standard_normal((n, PROBES)) if n > PROBES else np.eye(n)
+    seen = multiply(probes)
+    size = float(np.linalg.norm(seen))
+    if not 0 < size < np.inf:
+        return LowRank(np.zeros((n, 0)), 0.0 if size == 0 else np.inf)
+    widest, width = min(n, max_rank + OVERSAMPLING), FIRST_WIDTH
+    while True:
+        width = min(width, widest)
+        factor = _leading_factor(multiply, rng.standard_normal((n, width)))[:, :max_rank]
+        rest, errors = seen.copy(), [1.0]
+        for column in factor.T:
+            rest -= np.outer(column, column @ probes)
+            errors.append(float(np.linalg.norm(rest)) / size)
+            if errors[-1] <= tolerance:
+                break
+        rank = len(errors) - 1
+        if width == widest or (errors[-1] <= tolerance and rank + OVERSAMPLING <= width):
+            return LowRank(factor[:, :rank].copy(), errors[-1])
+        width *= 3
+
+
+def _leading_factor(multiply: Any, start: Floats) -> Floats:
+    basis = start
+    for _ in range(2):
+        basis = la.qr(multiply(basis), mode="economic", check_finite=False)[0]
+    values, vectors = la.eigh(basis.T @ multiply(basis), check_finite=False)
+    keep = np.flatnonzero(values > 0)[::-1]
+    return basis @ (vectors[:, keep] * np.sqrt(values[keep]))

@@ -1,0 +1,94 @@
+"""The semidefinite bound on a graph's maximum cut, and a cut rounded from it.
+
+Goemans and Williamson, Improved approximation algorithms for maximum cut and satisfiability problems using
+semidefinite programming (1995): max ¼ L•X subject to diag(X) = 1 and X ⪰ 0, with L the Laplacian.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.models.graph import Graph, as_graph, torus_graph
+from solver.models.local_search import improve
+from solver.partial import PartialMatrix
+from solver.point import Point
+from solver.problem import SDPA, Cone, Problem
+
+HYPERPLANES = 16
+# The best rounded cut is annealed, cooling between these multiples of a typical vertex's root sum of squared weights.
+# The start is warm enough to leave a local optimum, and too cold to forget the rounded cut.
+WARMEST, COLDEST = 0.55, 0.08
+SWEEPS = 400
+
+
+def maxcut(graph: Any, names: Sequence[Any] | None = None) -> Problem:
+    """The max-cut problem of a symmetric matrix of weights, dense or sparse. Its objective bounds the maximum cut."""
+    graph = as_graph(graph, names)
+    n, vertex = graph.n, np.arange(graph.n)
+    degree = np.bincount(graph.tail, graph.weight, n) + np.bincount(graph.head, graph.weight, n)
+    matrix = np.append(np.zeros(n + len(graph.weight), int), vertex + 1)
+    row, col = np.concatenate([vertex, graph.tail, vertex]), np.concatenate([vertex, graph.head, vertex])
+    value = np.concatenate([-degree / 4, graph.weight / 4, np.ones(n)])
+    block = np.zeros(len(row), int)
+    return Problem.from_entries([Cone.SEMIDEFINITE], [n], np.ones(n), matrix, block, row, col, value, SDPA, Cut(graph))
+
+
+def torus(rows: int, columns: int | None = None, *, seed: int = 0, signed: bool = True) -> Problem:
+    """The max-cut problem of a toroidal grid whose weights are ±1 at random, or all 1 where not `signed`."""
+    return maxcut(torus_graph(rows, columns, seed=seed, signed=signed))
+
+
+@dataclass(frozen=True)
+class Cut:
+    graph: Graph
+
+    def answer(self, point: Point, seed: int) -> dict[str, Any]:
+        rng, adjacency = np.random.default_rng(seed), self.graph.adjacency()
+        arrays = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64), adjacency.data
+        sides = np.where(_directions(point.X[0], rng).T < 0, -1, 1).astype(np.int8, order="C")
+        values = [improve(*arrays, side, np.zeros(0), 0) for side in sides]
+        side, value = sides[np.argmax(values)], max(values)
+
+        strength = np.sqrt(adjacency.power(2).sum(axis=1))
+        if strength.any():
+            temperatures = np.median(strength[strength > 0]) * np.linspace(WARMEST, COLDEST, SWEEPS)
+            annealed = side.copy()
+            if (reached := improve(*arrays, annealed, temperatures, int(rng.integers(2**63)))) > value:
+                side, value = annealed, reached
+        if value < 0:  # negative weights can leave a local optimum below the empty cut
+            side, value = np.ones_like(side), 0.0
+        side = (side != side[0]).astype(np.int8)
+        return {"model": "maxcut", "cut_value": value, "vertices": self.graph.names, "side": side}
+
+    def document(self) -> dict[str, Any]:
+        return {"type": "maxcut", **self.graph.document()}
+
+
+def _directions(X: Any, rng: np.random.Generator) -> Floats:
+    """Columns with covariance close to X. Where X says nothing about a vertex, its side is left to chance."""
+    n = X.shape[0]
+    noise = rng.standard_normal((n, HYPERPLANES))
+    try:
+        with np.errstate(all="ignore"):
+            drawn = X.sample(HYPERPLANES, rng) if isinstance(X, PartialMatrix) else _dense_sample(X, noise, rng)
+    except np.linalg.LinAlgError:
+        return noise
+    return np.where(np.isfinite(drawn) & (drawn != 0), drawn, noise)
+
+
+def _dense_sample(X: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
+    """A pivoted Cholesky factor needs few columns, since an optimal X has a rank of about √(2n) at most."""
+    n = len(X)
+    factor, rest = np.zeros((min(n, 2 + math.isqrt(2 * n)), n)), X.diagonal().copy()
+    negligible = 1e-4 * rest.max()
+    for k in range(len(factor)):
+        pivot = rest.argmax()
+        if not rest[pivot] > max(negligible, 0):
+            break
+        factor[k] = (X[pivot] - factor[:k, pivot] @ factor[:k]) / np.sqrt(rest[pivot])
+        rest -= factor[k] ** 2
+    return factor.T @ rng.standard_normal((len(factor), HYPERPLANES)) + np.sqrt(rest.clip(0))[:, None] * noise
