@@ -1,0 +1,38 @@
+// Links to a job's files.
+
+import { getFile } from "../shared/api.js";
+import { byId, element, showList } from "../shared/dom.js";
+import { storedKey } from "../shared/key.js";
+import { attempt } from "../shared/session.js";
+
+// The browser has long since begun to save the file by then.
+const BLOB_LIFETIME_MS = 60_000;
+
+export function save({ name, blob }) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), BLOB_LIFETIME_MS);
+}
+
+/** A plain link streams to disk, but cannot carry a key. With a key, the file is fetched first. */
+function createLink([text, href]) {
+  const node = element("a", { className: "button download", href, download: "" }, text);
+  node.onclick = async (event) => {
+    if (!storedKey()) return;
+    event.preventDefault();
+    if (node.ariaDisabled === "true") return;
+    node.ariaDisabled = "true";
+    await attempt(byId("action-error"), async () => save(await getFile(href)));
+    node.ariaDisabled = "false";
+  };
+  return { node, update() {} };
+}
+
+export function showDownloads({ id, result }) {
+  const formats = result ? ["sol", "npz", "json"] : [];
+  const links = formats.map((format) => [`Solution .${format}`, `solution?format=${format}`]);
+  if (result && Object.keys(result.answer).length > 0) links.push(["Answer .json", "answer"]);
+  links.push(["Problem", "problem"]);
+  const items = links.map(([text, route]) => [text, `/v1/jobs/${id}/${route}`]);
+  showList(byId("downloads"), items, ([text]) => text, createLink);
+}
