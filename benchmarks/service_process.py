@@ -49,7 +49,9 @@ class ServiceProcess:
         command = [sys.executable, "-m", "sdpmesh", "serve", "--data-dir", str(self.data_dir), "--port", self._port]
         environment = {**os.environ, "SDPMESH_API_KEYS": self._keys}
         earlier = len(self.log())
-        self.process = subprocess.Popen([*command, *self._flags], stdout=self._output, stderr=self._output, env=environment)
+        self.process = subprocess.Popen(
+            [*command, *self._flags], stdout=self._output, stderr=self._output, env=environment
+        )
 
         def announced() -> re.Match[str] | None:
             if self.process.poll() is not None:

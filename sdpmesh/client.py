@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
+import shutil
 import tempfile
 import time
 import uuid
@@ -18,6 +19,7 @@ import httpx
 
 from service.settings import is_loopback
 from solver.errors import InputError, LimitError
+from solver.formats.output import check_writable, format_of
 from solver.hooks import Iteration
 from solver.options import Options
 
@@ -125,12 +127,21 @@ class Client:
             after = page["iterations"][-1]["number"]
 
     def wait(
-        self, job: JobOrId, *, on_iteration: Callable[[Iteration], None] | None = None, timeout: float | None = None
+        self,
+        job: JobOrId,
+        *,
+        on_iteration: Callable[[Iteration], None] | None = None,
+        on_note: Callable[[str], None] | None = None,
+        timeout: float | None = None,
     ) -> Json:
         """The job once it has ended, in whatever way. At a TimeoutError it goes on running."""
-        started, seen = time.monotonic(), 0
+        started, seen, noted = time.monotonic(), 0, set[str]()
         while True:
             job = self.job(job)
+            for note in job["notes"]:
+                if on_note and note not in noted:
+                    on_note(note)
+            noted.update(job["notes"])
             if on_iteration and job["progress"] and job["progress"]["number"] > seen:
                 for iteration in self.iterations(job, seen):
                     on_iteration(iteration)
@@ -155,26 +166,21 @@ class Client:
         from solver.formats.solution import read_solution
 
         self.result(job)
-        with tempfile.TemporaryFile() as file:
-            self._fetch(f"{_path(job)}/solution?format=npz", file)
-            file.seek(0)
+        with self._fetched(f"{_path(job)}/solution?format=npz") as file:
             return read_solution(file)
 
-    def download(self, job: JobOrId, path: str | os.PathLike[str], what: str | None = None) -> None:
-        """Saves the solution as `sol`, `npz` or `json`, or the `answer` or `problem`. By default the path's suffix
-        says which. The file appears whole or not at all.
-        """
-        target = Path(path)
-        what = what or download_format(target)
-        route = what if what in ("answer", "problem") else f"solution?format={quote(what)}"
-        try:
-            with tempfile.TemporaryDirectory(dir=target.parent, prefix=".sdpmesh-") as folder:
-                partial = Path(folder) / "download"
-                with partial.open("wb") as file:
-                    self._fetch(f"{_path(job)}/{route}", file)
-                partial.replace(target)
-        except OSError as error:
-            raise InputError(f"cannot write {target}: {error.strerror}") from None
+    def download(self, job: JobOrId, path: str | os.PathLike[str]) -> None:
+        """Waits for the solution, and saves it as .sol, .npz or .json, as the path ends."""
+        from solver.formats.solution import FORMATS, write_solution
+
+        format_of(path, FORMATS, "a solution")
+        check_writable(path)
+        write_solution(self.solution(job), path)
+
+    def problem(self, job: JobOrId, file: IO[bytes]) -> None:
+        """Writes the bytes that were submitted to an open file."""
+        with self._fetched(f"{_path(job)}/problem") as fetched:
+            shutil.copyfileobj(fetched, file)
 
     def solve(
         self,
@@ -212,13 +218,18 @@ class Client:
         except ValueError:
             raise ServiceError("unreachable", f"what answers at {self.url} is not an sdpmesh service") from None
 
-    def _fetch(self, path: str, file: IO[bytes]) -> None:
-        def save(response: httpx.Response) -> None:
-            file.seek(0)
-            file.truncate()
-            file.writelines(response.iter_bytes())
+    @contextmanager
+    def _fetched(self, path: str) -> Iterator[IO[bytes]]:
+        with tempfile.TemporaryFile() as file:
 
-        self._request("GET", path, save)
+            def save(response: httpx.Response) -> None:
+                file.seek(0)
+                file.truncate()
+                file.writelines(response.iter_bytes())
+
+            self._request("GET", path, save)
+            file.seek(0)
+            yield file
 
     def _request(
         self, method: str, path: str, take: Callable[[httpx.Response], T], repeatable: bool = True, **request: Any
@@ -244,13 +255,6 @@ class Client:
                 raise failure
             time.sleep(pause)
             pause = min(2 * pause, 1.0)
-
-
-def download_format(path: Path) -> str:
-    suffix = path.suffix.lower().removeprefix(".")
-    if suffix not in ("sol", "npz", "json"):
-        raise InputError(f"a solution's name must end in .sol, .npz or .json, not {path.name!r}")
-    return suffix
 
 
 def _path(job: JobOrId) -> str:

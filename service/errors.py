@@ -88,6 +88,4 @@ async def _handle(request: Request, error: Exception) -> JSONResponse:
 
 
 def _response(status: int, code: str, message: str, headers: Mapping[str, str] | None) -> JSONResponse:
-    # A message may quote the user's text, and JSON's escapes can spell what UTF-8 cannot.
-    error = Error(code=code, message=message.encode(errors="backslashreplace").decode())
-    return JSONResponse(ErrorAnswer(error=error).model_dump(), status, headers)
+    return JSONResponse(ErrorAnswer(error=Error(code=code, message=message)).model_dump(), status, headers)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from service.states import State
 from solver.result import Status
@@ -24,6 +24,12 @@ def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
 class Error(BaseModel):
     code: str = Field(description="A stable word for programs", examples=["invalid_input"])
     message: str = Field(description="The cause and the place", examples=["line 11: 'abc' is not a number"])
+
+    @field_validator("message", mode="before")
+    @classmethod
+    def _encodable(cls, message: str) -> str:
+        """A message may quote the user's text, and JSON's escapes can spell what UTF-8 cannot."""
+        return message.encode(errors="backslashreplace").decode()
 
 
 class ErrorAnswer(BaseModel):
@@ -138,11 +144,12 @@ class JobPage(BaseModel):
 class Worker(BaseModel):
     name: str
     address: str
-    threads: int
-    tasks: int = Field(description="Tasks that it is running")
+    threads: int = Field(description="The cores that it may use")
+    tasks: int = Field(description="Jobs that it is running")
     cpu_percent: float = Field(description="100 for each busy core")
     memory_bytes: int
     memory_limit_bytes: int | None
+    error: str | None = Field(description="Why it gets no jobs, such as a different sdpmesh")
 
 
 class Cluster(BaseModel):

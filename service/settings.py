@@ -1,6 +1,7 @@
 """How one service is set up."""
 
 import ipaddress
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,7 +17,7 @@ class Settings:
     scheduler: str | None = None
     api_keys: tuple[str, ...] = field(default=(), repr=False)
     waive_keys: bool = False
-    allowed_hosts: tuple[str, ...] = ()  # names by which a service without keys may be reached
+    allowed_hosts: Sequence[str] = ()  # names by which a service without keys may be reached
     max_running: int | None = None  # by default, one job for each worker
     max_queued: int = 100_000
     max_upload_bytes: int = 2_000_000_000

@@ -1,0 +1,46 @@
+"""`sdpmesh serve --demo`: a service that solves a first problem by itself, through its own REST interface."""
+
+import sys
+import threading
+
+from sdpmesh.cli.remote import follow
+from sdpmesh.cli.report import note, print_result
+from sdpmesh.client import Client, ServiceError
+from service.server import PortTakenError, listen, serve
+from service.settings import Settings
+from solver.errors import InputError
+from solver.models.maxcut import torus
+
+TORUS_SIDE = 12
+
+
+def run_demo(settings: Settings, any_port: bool) -> int:
+    try:
+        listener = listen(settings.host, settings.port)
+    except PortTakenError:
+        if not any_port:
+            raise
+        note(f"port {settings.port} is in use, so taking a free one")
+        listener = listen(settings.host, 0)
+
+    def on_start(url: str) -> None:
+        note(f"sdpmesh is serving at {url}, with its jobs in {settings.data_dir}")
+        key = next(iter(settings.api_keys), None)
+        threading.Thread(target=_solve_example, args=(url, key), daemon=True).start()
+
+    with listener:
+        serve(settings, listener, on_start)
+    return 0
+
+
+def _solve_example(url: str, key: str | None) -> None:
+    name = f"max-cut on a {TORUS_SIDE} by {TORUS_SIDE} torus"
+    try:
+        with Client(url, key) as client:
+            job = client.submit(torus(TORUS_SIDE), name=name)
+            note(f"submitted {name} through REST as job {job['id']}")
+            print_result(client.result(follow(client, job)))
+    except (InputError, ServiceError) as error:
+        note(f"sdpmesh: the example failed: {error}")
+    print(f"\nThe dashboard is at {url}/ and the REST interface is described at {url}/docs\nCtrl-C stops the service.")
+    sys.stdout.flush()

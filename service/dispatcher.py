@@ -1,0 +1,109 @@
+"""Decides when queued jobs start, and removes ended ones when their time is up."""
+
+import threading
+import time
+
+from service.execution import Execution
+from service.logs import log_job, logger
+from service.metrics import Metrics
+from service.schemas import Job
+from service.settings import Settings
+from service.store.disk import DiskFullError
+from service.store.jobs import JobStore
+from solver.memory import available_memory
+from workers.cluster import Cluster
+
+# Submissions and endings wake the dispatcher at once. This only bounds how late it notices a new worker.
+TICK_SECONDS = 0.25
+STOP_SECONDS = 10.0
+
+
+class Dispatcher:
+    def __init__(self, settings: Settings, store: JobStore, cluster: Cluster, metrics: Metrics) -> None:
+        self._settings, self._store, self._cluster, self._metrics = settings, store, cluster, metrics
+        self._running: dict[threading.Thread, tuple[str, Execution]] = {}
+        self._lock = threading.Lock()  # a job starts and is entered in _running as one step
+        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._machine_bytes = available_memory()
+        self._thread = threading.Thread(target=self._loop, name="dispatcher", daemon=True)
+
+    def start(self) -> None:
+        for job_id in self._store.recover():
+            log_job(job_id, "was running when the last service ended")
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Closes the cluster. Running jobs go back to the queue with their checkpoints."""
+        self._stopping.set()
+        self.wake()
+        self._thread.join()
+        with self._lock:
+            threads = list(self._running)
+        self._cluster.close()
+        deadline = time.monotonic() + STOP_SECONDS
+        for thread in threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def cancel(self, owner: str, job_id: str) -> Job:
+        with self._lock:
+            job = self._store.cancel(owner, job_id)
+            for running_id, execution in self._running.values():
+                if running_id == job_id:
+                    execution.cancelled.set()
+        self.wake()  # it may have held up the queue
+        return job
+
+    def _loop(self) -> None:
+        while not self._stopping.is_set():
+            self._woken.clear()
+            try:
+                self._expire()
+                while not self._stopping.is_set() and self._start_next():
+                    pass
+            except DiskFullError:
+                pass  # jobs stay queued until there is room
+            except Exception:
+                logger.exception("the dispatcher failed, and goes on")
+            self._woken.wait(TICK_SECONDS)
+
+    def _expire(self) -> None:
+        if self._settings.retention_seconds is not None:
+            for job_id in self._store.expire(time.time() - self._settings.retention_seconds):
+                log_job(job_id, "deleted at the end of the retention period")
+
+    def _start_next(self) -> bool:
+        with self._lock:
+            slots = self._cluster.slots() if self._cluster.ready() else 0
+            if len(self._running) >= min(slots, self._settings.max_running or slots):
+                return False
+            job = self._store.start_next(self._fits)
+            if job is None:
+                return False
+            execution = Execution(job, self._store, self._metrics, self._stopping)
+            thread = threading.Thread(target=self._run, args=(execution,), name=f"job-{job.id}", daemon=True)
+            self._running[thread] = job.id, execution
+            thread.start()
+            return True
+
+    def _fits(self, estimated_bytes: int) -> bool:
+        """A job that is larger than the whole budget runs alone; its worker knows best whether it can."""
+        taken = sum(execution.estimated_bytes for _, execution in self._running.values())
+        return not self._running or taken + estimated_bytes <= self._budget()
+
+    def _budget(self) -> float:
+        if self._settings.memory_bytes is not None:
+            return self._settings.memory_bytes
+        if self._settings.scheduler is None:
+            return self._machine_bytes
+        return sum(worker["memory_limit"] or self._machine_bytes for worker in self._cluster.describe()["workers"])
+
+    def _run(self, execution: Execution) -> None:
+        try:
+            execution.run(self._cluster, self._settings.checkpoint_seconds)
+        finally:
+            with self._lock:
+                del self._running[threading.current_thread()]
+            self.wake()
