@@ -1,4 +1,4 @@
-"""The `sdpmesh` command. Each module registers its commands, and sets `run` to a function that gives the exit status."""
+"""The `sdpmesh` command. Each module registers its commands, whose `run` gives the exit status."""
 
 import argparse
 import io

@@ -74,7 +74,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _fit(text: str, delimiter: str) -> float:
-    """How many of the first rows the delimiter splits into two cells or more, in tenths, so that a title is no matter."""
+    """The share of rows that the delimiter splits, in tenths. The first rows, which may be a title, do not count."""
     try:
         rows = [row for _, row in islice(_rows(text[: 500 * _SAMPLE_ROWS], delimiter), _SAMPLE_ROWS)]
     except InputError:

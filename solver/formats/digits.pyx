@@ -197,6 +197,9 @@ cdef char *put_number(char *out, double x) except NULL:
         count += 1
     if -EXACT_POWERS <= count <= EXACT_POWERS and exact_product(shorter, count) == size:
         mantissa, exponent = shorter, count
+    while mantissa % 10 == 0:
+        mantissa //= 10
+        exponent += 1
     count = put_integer(digits, mantissa) - digits
     point = count + exponent if -3 <= count + exponent < count else 1
     exponent += count - point

@@ -122,6 +122,13 @@ def not_a_number(place: str, word: str | bytes, value: float) -> InputError:
     return LimitError(f"{place}{quoted(word)} is too large: the limit on magnitudes is {limits.MAX_MAGNITUDE:g}")
 
 
+def integers_refused(place: str) -> InputError:
+    return InputError(
+        f"{place}integer variables are not supported; "
+        "the option relax_integers (--relax-integers) solves the relaxation"
+    )
+
+
 def with_decimal_mark(read: Callable[[bytes], T], text: bytes, decimal: str) -> T:
     """Commas separate numbers, unless the file only makes sense with decimal commas."""
     if decimal == "comma":

@@ -91,9 +91,9 @@ def _is_graph(pairs: Pairs, symmetry: str) -> bool:
     up, down = pairs.first < pairs.second, pairs.first > pairs.second
     if symmetry == "skew-symmetric" or np.isnan(pairs.value).any():
         return False
-    if symmetry == "general" and (up & (pairs.value != 0)).any() and (down & (pairs.value != 0)).any():
-        if not pairs.mirrored():
-            return False
+    both_triangles = (up & (pairs.value != 0)).any() and (down & (pairs.value != 0)).any()
+    if symmetry == "general" and both_triangles and not pairs.mirrored():
+        return False
     loops = np.flatnonzero(~up & ~down & (pairs.value != 0))
     if len(loops):
         raise InputError(

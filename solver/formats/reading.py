@@ -1,5 +1,6 @@
 """A file's one way in: unpack → decode → detect → the format's reader."""
 
+import re
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +14,7 @@ from solver.options import Options
 
 def read_problem(source: Source, options: Options) -> Any:
     data = contents(source)
-    if data.startswith(b"MATLAB ") and b"MAT-file" in data[:30]:
+    if data[124:128] in (b"\0\1IM", b"\1\0MI") or re.match(rb"MATLAB \d\.\d MAT-file", data):
         return _reader("sedumi", options)(data, options)
     text = decode(data, options.encoding)
     del data

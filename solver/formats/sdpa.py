@@ -9,7 +9,7 @@ from solver.arrays import Floats, Ints, starts_of
 from solver.errors import InputError
 from solver.formats import limits
 from solver.formats.entries import Entries, checked_entries, numbered_from_one
-from solver.formats.lines import Lines, is_whole
+from solver.formats.lines import Lines, integers_refused, is_whole
 from solver.formats.output import joined, write_rows
 from solver.formats.restating import for_sdpa
 from solver.options import Options
@@ -75,12 +75,6 @@ def _refuse_extensions(text: bytes, options: Options) -> None:
             raise InputError(f"{place}rank-one constraints are not supported; remove the section to relax them")
         if not options.relax_integers:
             raise integers_refused(place)
-
-
-def integers_refused(place: str) -> InputError:
-    return InputError(
-        f"{place}integer variables are not supported; the option relax_integers (--relax-integers) solves the relaxation"
-    )
 
 
 def _vector(lines: Lines, first: int, count: int, what: str) -> tuple[Floats, int]:
