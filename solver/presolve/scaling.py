@@ -23,8 +23,9 @@ ROUNDS = 4
 # Rows whose largest entries lie within this factor are in like units.
 EVEN = 2.0
 # C takes part with this weight only. In full it costs iterations on control problems; left out, a row that the A_i
-# touch by mere rounding error would be scaled up until its cost drowned all others.
-COST_WEIGHT = 1e-6
+# barely touch would be scaled up until its cost drowned all others.
+COST_WEIGHT = 1e-3
+NOISE = 1e-15
 
 
 def apply(problem: Problem, options: Options) -> Reduction:
@@ -45,12 +46,17 @@ def _equilibrate(problem: Problem, row: Ints, col: Ints) -> Floats:
     second_order = cone_of_rows(problem) >= Cone.SECOND_ORDER
     shared = np.where(second_order, problem.offsets[block_of_rows(problem)], np.arange(problem.n))
     matrix, row, col, size, d = problem.matrix, shared[row], shared[col], np.abs(problem.value), np.ones(problem.n)
-    cost = slice(np.searchsorted(matrix, 1))
-    size[cost] *= COST_WEIGHT / size[cost].max(initial=1e-300)
+    first = np.searchsorted(matrix, 1)
+    size[:first] *= COST_WEIGHT / size[:first].max(initial=1e-300)
+
+    def by_row(part: slice) -> Floats:
+        return np.maximum(_largest(row[part], size[part], problem.n), _largest(col[part], size[part], problem.n))
+
     for _ in range(ROUNDS):
         size = size / np.append(1, _largest(matrix, size, problem.m + 1)[1:])[matrix]
-        largest = np.maximum(_largest(row, size, problem.n), _largest(col, size, problem.n))
-        largest[largest == 0] = 1
+        largest = by_row(slice(first, None))
+        # A row that the A_i touch by rounding error at most has no units to find.
+        largest = np.where(largest > NOISE, np.maximum(largest, by_row(slice(first))), 1.0)
         if EVEN * largest.min() >= 1:
             break
         step = largest**-0.5

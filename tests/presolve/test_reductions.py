@@ -50,12 +50,13 @@ def test_maxcut_keeps_its_diagonal_constraints():
     assert (problem.value[mine] == 1).all()
 
 
-def test_rounding_error_in_a_constraint_is_not_scaled_up():
+@pytest.mark.parametrize("coefficient", [0, 1e-25, 1e-12])
+def test_a_barely_constrained_row_does_not_drown_the_cost(coefficient):
     dense = planted(SHAPES["blocks"], "optimal", 0)
-    A = np.hstack([dense.A, np.full((len(dense.b), 1), 1e-25)])
+    A = np.hstack([dense.A, np.full((len(dense.b), 1), coefficient)])
     dense = replace(dense, shape=[*dense.shape, ("diagonal", 1)], C=np.append(dense.C, 1), A=A)
     problem = reduced(dense)
-    assert np.abs(problem.value[problem.matrix == 0]).min() > 1e-10
+    assert np.median(np.abs(problem.value[problem.matrix == 0])) > (1e-6 if coefficient > 1e-15 else 1e-2)
     dense.check(dense.solve())
 
 
