@@ -82,7 +82,7 @@ class Columns:
 
     def product(self, chosen: Ints, vector: Floats) -> Floats:
         """Those entries of M · vector. Algorithm 5, line 5, with α·wᵀ(Aᵀy)w for the misprinted term."""
-        out, V = np.zeros(len(chosen)), self.slack.matrix(vector @ self.slack.lifted.constraints)
+        out, V = np.zeros(len(chosen)), self.slack.matrix(self.slack.lifted.adjoint(vector))
 
         def fill(part: slice) -> None:
             for batch, slots in self._batches(chosen[part]):

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from solver.arrays import Floats
-from solver.dual.recovery import Recovery, rescaled, with_slack
+from solver.dual.feasibility import projected, rescaled
+from solver.dual.recovery import Recovery
 from solver.dual.system import DualSystem, NewtonStep
-from solver.operators import ray_in_x, ray_in_y
+from solver.operators import combination, ray_in_x, ray_in_y
+from solver.point import Point
+from solver.problem import Cone, Problem
 from solver.verify import RAY_TOLERANCE, Verdict
 
 REFINEMENTS = 4
-CG_LIMIT = 500
+CG_LIMIT = 200
 
 
 def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y: Floats | None = None) -> Verdict:
@@ -34,14 +38,26 @@ def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y:
             X, least = scaled, after
         final = not refine or attempt == REFINEMENTS or not size < 0.5 * last
         if final or least <= goal:
-            verdicts.append(run.offer(with_slack(problem, X, y)))
-            if final or run.solved:
+            verdicts.append(run.offer(_with_slack(problem, X, y)))
+            if refine and not run.solved:
+                X = projected(problem, system.unshifted, X, recovery.residual(X)[: problem.m]) or []
+                verdicts += [run.offer(_with_slack(problem, X, y))] if X else []
+            if final or run.solved or max(verdicts[-1].errors[:2]) < 0.01 * run.tolerance:
                 break
-            goal = min(goal, size * min(0.03, 0.3 * run.tolerance / max(verdicts[-1].errors[0], 1e-300)))
+            goal = 0.1 * least
         del X, scaled
         last = size
         recovery.correct(system.solve(residual / step.mu, limit=CG_LIMIT, residual=min(goal, 0.1 * size) / step.mu)[0])
     return min(verdicts, key=lambda verdict: verdict.worst)
+
+
+def _with_slack(problem: Problem, X: list[Any], y: Floats) -> Point:
+    """The point whose S is exactly C − Aᵀy, but for the free blocks, where S is zero by definition."""
+    y = y[: problem.m]
+    S = combination(problem, 1.0, y)
+    for number in np.flatnonzero(problem.cones == Cone.FREE):
+        S[number] = np.zeros(problem.sizes[number])
+    return Point(X, y, S)
 
 
 def offer_unbounded_ray(system: DualSystem) -> bool:

@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from solver.arrays import Floats, Ints, Sparse, ranges, starts_of
+from solver.linalg.cg import conjugate_gradients
 from solver.problem import Cone, Problem
 
 _HALF = math.sqrt(0.5)
@@ -39,16 +41,39 @@ class Lifted:
     def m(self) -> int:
         return len(self.b)
 
-    @property
+    @cached_property
     def on_diagonal(self) -> Ints:
         return np.flatnonzero(self.row == self.col)
 
-    @property
+    @cached_property
     def weight(self) -> Floats:
         return np.where(self.row == self.col, 1.0, 2.0)
 
+    @cached_property
+    def squares(self) -> Floats:
+        """‖A_i‖², with any zero replaced."""
+        squares = self.constraints.power(2) @ self.weight
+        return np.where(squares > 0, squares, squares.max() or 1.0)
+
+    @cached_property
+    def _transposed(self) -> Sparse:
+        return self.constraints.T
+
+    def adjoint(self, y: Floats) -> Floats:
+        return self._transposed @ y
+
     def slack(self, y: Floats) -> Floats:
-        return self.cost - y @ self.constraints
+        return self.cost - self.adjoint(y)
+
+    def solve_gram(self, right: Floats) -> Floats:
+        """(A Aᵀ)⁻¹ right, by at most a few dozen steps of CG."""
+        return conjugate_gradients(
+            lambda u: self.constraints @ (self.weight * self.adjoint(u)),
+            lambda r: r / self.squares,
+            right,
+            limit=50,
+            energy=1e-6,
+        ).x
 
     def lower(self, values: Floats) -> Sparse:
         return sp.csc_array((values, self.row, np.append(self.on_diagonal, len(values))), (self.n, self.n))

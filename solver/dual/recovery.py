@@ -14,10 +14,10 @@ from solver.dual.products import ChordalProduct
 from solver.dual.system import DualSystem, NewtonStep
 from solver.linalg import threads
 from solver.linalg.supernodes import CLIQUE_COST, Supernodes
-from solver.operators import combination, inner_products, symmetric
+from solver.operators import inner_products, symmetric
 from solver.partial import PartialMatrix
-from solver.point import DENSE_ORDER, Point
-from solver.problem import Cone, Problem
+from solver.point import DENSE_ORDER
+from solver.problem import Cone
 
 
 class Recovery:
@@ -117,7 +117,7 @@ class Recovery:
     def _sandwich(self, share: float, v: Floats, rows: Ints, column: Ints, store: Callable[..., None]) -> None:
         """Passes that matrix times E to `store` in strips. E has a one at each (row, column)."""
         slack, width = self.system.slack, int(column.max(initial=-1)) + 1
-        matrix, rows = slack.matrix(v @ self.system.lifted.constraints), slack.tree.position[rows]
+        matrix, rows = slack.matrix(self.system.lifted.adjoint(v)), slack.tree.position[rows]
 
         def work(span: slice) -> None:
             for start in range(span.start, span.stop, 2 * BATCH):
@@ -143,37 +143,3 @@ class Recovery:
         slack = restricted(lifted.row, lifted.col, lifted.slack(y))
         middle = restricted(lifted.row, lifted.col, self.mu * lifted.slack(y - self._dy))
         return PartialMatrix(restricted(self._row, self._col, self._values), elimination, slack, middle)
-
-
-def with_slack(problem: Problem, X: list[Any], y: Floats) -> Point:
-    """The point whose S is exactly C − Aᵀy, but for the free blocks, where S is zero by definition."""
-    y = y[: problem.m]
-    S = combination(problem, 1.0, y)
-    for number in np.flatnonzero(problem.cones == Cone.FREE):
-        S[number] = np.zeros(problem.sizes[number])
-    return Point(X, y, S)
-
-
-def rescaled(problem: Problem, X: list[Any], residual: Floats) -> list[Any] | None:
-    """D X D, which meets exactly the constraints that fix one diagonal entry, or None where there are none.
-
-    It stays semidefinite, and moves X • S in second order only, so it spares max-cut an accurate last solve.
-    """
-    owner = problem.matrix.astype(np.intp) - 1
-    fixing = (np.bincount(problem.matrix)[problem.matrix] == 1) & (owner >= 0) & (problem.row == problem.col)
-    (entries,) = np.nonzero(fixing & (problem.cones[problem.block] <= Cone.DIAGONAL))
-    b = problem.b[owner[entries]]
-    reached = b - residual[owner[entries]]
-    entries, ratio = entries[b * reached > 0], (b / np.where(reached, reached, 1))[b * reached > 0]
-    if not len(entries):
-        return None
-    d = np.ones(problem.n)
-    d[problem.offsets[problem.block[entries]] + problem.row[entries]] = np.sqrt(ratio)
-    X = list(X)
-    for number in np.unique(problem.block[entries]):
-        block, part = X[number], d[problem.offsets[number] : problem.offsets[number + 1]]
-        if isinstance(block, PartialMatrix):
-            X[number] = block.scaled(part)
-        else:
-            X[number] = block * (np.outer(part, part) if block.ndim == 2 else part**2)
-    return X

@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.dual.lifting import Lifted
-from solver.linalg.cg import conjugate_gradients
 from solver.linalg.sparse_cholesky import SparseCholesky
 
 # How far past diagonal dominance the first S lies.
@@ -37,23 +36,13 @@ def find_start(lifted: Lifted, cholesky: SparseCholesky) -> Start:
     scale = np.abs(lifted.cost[:-1]).max() or 1.0
     needed = MARGIN * radius + (MARGIN - 1) * (radius.mean() or scale) - lifted.cost[diagonal]
     uniform = np.full(n - 1, max(needed.max(), scale))
-    squares = lifted.constraints.power(2) @ lifted.weight
-    squares[squares == 0] = squares.max() or 1.0
-    reach = REACH * uniform[0] / np.sqrt(squares.min())
+    reach = REACH * uniform[0] / np.sqrt(lifted.squares.min())
     for shift in (needed, uniform):
         target = np.zeros(len(lifted.cost))
         target[diagonal] = shift
-        y = -_nearest_combination(lifted, target, squares)
-        misfit = np.abs(y @ lifted.constraints + target).max() / np.abs(shift).max(initial=1e-300)
+        y = -lifted.solve_gram(lifted.constraints @ target)
+        misfit = np.abs(lifted.adjoint(y) + target).max() / np.abs(shift).max(initial=1e-300)
         if (misfit < 1e-3 or (not y.any() and needed.max() < 0)) and cholesky.factorise(lifted.slack(y)):
             return Start(lifted, y, max(reach, REACH * np.abs(y).max()) ** -2)
-    penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(squares)).max())
+    penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(lifted.squares)).max())
     return Start(lifted.with_shift(penalty), np.append(np.zeros(lifted.m), REACH * uniform[0]), reach**-2)
-
-
-def _nearest_combination(lifted: Lifted, target: Floats, squares: Floats) -> Floats:
-    """The u for which Aᵀu is nearest to the target, roughly."""
-    A, weight = lifted.constraints, lifted.weight
-    return conjugate_gradients(
-        lambda u: A @ (weight * (u @ A)), lambda r: r / squares, A @ target, limit=50, energy=1e-6
-    ).x

@@ -51,6 +51,7 @@ class DualSystem:
 
     def __init__(self, problem: Problem, run: Run, settings: SchurSettings) -> None:
         self.problem, self.run, structure = problem, run, Structure.of(problem)
+        self.unshifted = structure.lifted
         start = structure.start
         self.lifted, self.y = start.lifted, start.y
         self.b = self.lifted.b.copy()
@@ -150,7 +151,7 @@ class DualSystem:
         return self.slack.attempt(self.lifted.slack(step.y - step.dy)) is not None
 
     def best_length(self, step: NewtonStep, shrink: float = 0.1) -> float:
-        return barrier_step(self.slack, -(step.dy @ self.lifted.constraints), shrink)
+        return barrier_step(self.slack, -self.lifted.adjoint(step.dy), shrink)
 
     def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:
         """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0."""

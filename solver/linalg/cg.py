@@ -34,12 +34,13 @@ def conjugate_gradients(
     """Stops once the error's M-norm is about `energy` times the solution's, or the residual's norm is `residual`.
 
     Step k adds α_k·r_kᵀz_k to ‖x‖²_M and takes as much from the squared error (Hestenes and Stiefel), so the latest
-    additions estimate the error. Where only `residual` is asked for and missed, the iterate nearest to it returns.
+    additions estimate the error. CG's residual is far from monotone, so where that alone is asked for, the result is
+    the running combination of the iterates with the least residual (Schönauer's smoothing).
     """
     x, r = np.zeros_like(right), right.copy()
-    best, best_norm = (x.copy(), r.copy()), math.sqrt(r @ r)
-    if best_norm <= residual:
+    if math.sqrt(r @ r) <= residual:
         return Solution(x, r, 0, True)
+    result_x, result_r = (x, r) if energy else (x.copy(), r.copy())
     direction, gains, total = precondition(r).copy(), [], 0.0
     rz = r @ direction
     for iteration in range(1, limit + 1):
@@ -54,14 +55,16 @@ def conjugate_gradients(
         r -= alpha * image
         gains.append(alpha * rz)
         total += gains[-1]
-        norm = math.sqrt(r @ r)
+        if not energy:
+            change = r - result_r
+            share = -(result_r @ change) / max(change @ change, 1e-300)
+            result_x += share * (x - result_x)
+            result_r += share * change
         # Slow convergence needs a longer window for the same confidence.
-        if norm <= residual or sum(gains[-1 - iteration // 4 :]) <= energy**2 * total:
-            return Solution(x, r, iteration, True)
-        if not energy and norm < best_norm:
-            best, best_norm = (x.copy(), r.copy()), norm
+        if math.sqrt(result_r @ result_r) <= residual or sum(gains[-1 - iteration // 4 :]) <= energy**2 * total:
+            return Solution(result_x, result_r, iteration, True)
         z = precondition(r)
         rz, previous = r @ z, rz
         direction *= rz / previous
         direction += z
-    return Solution(*((x, r) if energy or best_norm == math.sqrt(right @ right) else best), len(gains), False)
+    return Solution(result_x, result_r, len(gains), False)
