@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def read(source: Source, **options: Any) -> Problem | Sdlcp:
     """The problem in a file, or in a file's bytes, in any supported format.
 
-    The options for reading are `model`, `repeated`, `relax_integers`, `encoding` and `decimal`.
+    The options for reading are `model`, `repeated`, `relax_integers`, `encoding`, `decimal` and `header`.
     """
     if not isinstance(source, str | PathLike | bytes):
         raise InputError(f"read takes a path or a file's bytes, not {type(source).__name__}")

@@ -6,7 +6,6 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from solver.errors import InputError
@@ -27,8 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _MODULES:
-        if find_spec(f"sdpmesh.cli.{name}"):
-            import_module(f"sdpmesh.cli.{name}").register(commands)
+        import_module(f"sdpmesh.cli.{name}").register(commands)
     return parser
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from solver.errors import InputError
 from solver.options import Options
 
-READING = ("model", "repeated", "relax_integers", "encoding", "decimal")
+READING = ("model", "repeated", "relax_integers", "encoding", "decimal", "header")
 _METAVARS = {"time_limit": "SECONDS", "memory_limit": "SIZE", "encoding": "NAME", "tolerance": "T"}
 
 

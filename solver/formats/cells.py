@@ -3,10 +3,9 @@
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+
+import numpy as np
 
 from solver.errors import InputError
 from solver.formats import limits
@@ -14,7 +13,7 @@ from solver.formats import limits
 # Of delimiters that split a table equally well, the first is taken: a comma may also be a decimal mark.
 _DELIMITERS = "\t;|, "
 _SAMPLE_ROWS = 200
-_MOST_COLUMNS = 1000
+_MOST_COLUMNS = 100
 # Python's strings and lists for a table take about this many times its text.
 _BYTES_PER_CHARACTER = 40
 
@@ -28,77 +27,87 @@ class Cells:
         return Cells([column[first:] for column in self.columns], self.numbers[first:])
 
 
+class _Rows:
+    """The rows that hold something. A row's width does not count the empty cells at its end."""
+
+    def __init__(self, text: str, delimiter: str) -> None:
+        if delimiter == " ":
+            text = text.replace("\t", " ")
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        cells: list[str] = []
+        ends, lines = [0], [0]
+        try:
+            for row in reader:
+                cells += row
+                ends.append(len(cells))
+                lines.append(reader.line_num)
+        except csv.Error as error:
+            raise InputError(
+                f"line {lines[-1] + 1}: the row cannot be split ({error}); is a quote left open?"
+            ) from None
+        self._cells = np.array([*map(str.strip, cells), ""], object)
+        filled, starts = np.flatnonzero(self._cells), np.array(ends)
+        reached = np.searchsorted(filled, starts)
+        kept = np.flatnonzero(np.diff(reached))
+        self._starts, self.numbers = starts[kept], np.array(lines)[kept] + 1
+        self.widths = filled[reached[kept + 1] - 1] + 1 - self._starts
+
+    def head(self) -> list[list[str]]:
+        spans = zip(self._starts[:_SAMPLE_ROWS], self.widths, strict=False)
+        return [self._cells[start : start + width].tolist() for start, width in spans]
+
+    def column(self, at: int, first: int) -> list[str]:
+        return self._cells[np.where(at < self.widths, self._starts + at, -1)[first:]].tolist()
+
+
 def split_cells(data: bytes) -> Cells:
     limits.check_memory(_BYTES_PER_CHARACTER * len(data), "reading the table")
     text = data.decode()
-    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's own hint
         text = text[declared.end() - 1 :]
-    delimiter = declared[1] if declared and declared[1] != '"' else max(_DELIMITERS, key=lambda d: _fit(text, d))
-    numbered = list(_rows(text, delimiter))
-    widths = Counter(len(row) for _, row in numbered[-_SAMPLE_ROWS:])
-    width = max(widths, key=lambda count: (count > 1, widths[count], count), default=0)
-    first = _first_row([row for _, row in numbered[:_SAMPLE_ROWS]], width)
-    numbers, rows = [number for number, _ in numbered[first:]], [row for _, row in numbered[first:]]
-    width = max(width, len(rows[0])) if rows else 0
-    limits.check_count(width, _MOST_COLUMNS, "the number of columns in a table")
-    for number, row in numbered[first:]:
-        if len(row) > width > 1:
-            raise InputError(f"line {number} has {len(row)} columns, but the table has {width}")
-    columns = [list(column) for column in zip_longest(*rows, fillvalue="")]
-    return Cells([column for column in columns if any(column)], numbers)
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that holds something, with its line, and without the empty cells at its end."""
-    if delimiter == " ":
-        text = text.replace("\t", " ")
-    # Comments go before the parser can see a quote in them. Lines such as `#12,b,1` are rows.
-    reader = csv.reader(
-        io.StringIO(re.sub(r"(?m)^[ \t]*(?:#|%|//)(?![^\s,;|]+[,;|\t]).*", "", text)),
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
-    line = 1
-    try:
-        for cells in reader:
-            row = list(map(str.strip, cells))
-            while row and not row[-1]:
-                row.pop()
-            if row:
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"line {line}: the table cannot be split into cells ({error}); is a quote left open?"
-        ) from None
+    # Comments go before the parser can see a quote in them. A line such as `#12,b,1` is a row.
+    text = re.sub(r"\n[ \t]*+(?:#|%|//)(?![^\s,;|]++[,;|\t]).*", "\n", "\n" + text)[1:]
+    rows = _Rows(text, declared[1] if declared else max(_DELIMITERS, key=lambda delimiter: _fit(text, delimiter)))
+    several = rows.widths[rows.widths > 1]
+    if not len(several):
+        return Cells([], rows.numbers.tolist())
+    width = int(several.max() - np.bincount(several)[::-1].argmax())  # the commonest, and of those the widest
+    first = _first_row(rows.head(), width)
+    width = max(width, int(rows.widths[first]))
+    if width > _MOST_COLUMNS:
+        raise InputError(f"line {rows.numbers[first]} has {width} columns, and a table may have {_MOST_COLUMNS}")
+    if (wide := rows.widths[first:] > width).any():
+        at = first + wide.argmax()
+        raise InputError(f"line {rows.numbers[at]} has {rows.widths[at]} columns, but the table has {width}")
+    columns = (rows.column(at, first) for at in range(width))
+    return Cells([column for column in columns if any(column)], rows.numbers[first:].tolist())
 
 
 def _fit(text: str, delimiter: str) -> float:
-    """The share of rows that the delimiter splits, in tenths. The first rows, which may be a title, do not count."""
+    """The share of rows that the delimiter splits. The first rows, which may be a title, do not count."""
     try:
-        rows = [row for _, row in islice(_rows(text[: 500 * _SAMPLE_ROWS], delimiter), _SAMPLE_ROWS)]
+        widths = _Rows(text[: 100 * _SAMPLE_ROWS], delimiter).widths
     except InputError:
         return 0
-    later = rows[len(rows) // 2 :]
-    return round(sum(len(row) > 1 for row in later) / max(len(later), 1), 1) - 0.5 * (delimiter == " ")
+    later = widths[len(widths) // 2 :]
+    return round((later > 1).sum() / max(len(later), 1), 1) - 0.5 * (delimiter == " ")
 
 
 def _first_row(rows: list[list[str]], width: int) -> int:
-    """The header or the first row of data. Rows above it are a title: they are short, or words above other words."""
-
-    def has_number(row: list[str]) -> bool:
-        return any(re.fullmatch(r"[-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?", cell) for cell in row)
-
+    """The header or the first row of data. Above it is a title: a lone cell, or words that head nothing."""
     first = 0
-    while first + 1 < len(rows):
-        row = rows[first]
-        alone = sum(map(bool, row)) == 1 and width > 1
-        if not (alone or (len(row) != width and not has_number(row[:2]) and _is_title(rows[first:], width))):
+    while first + 1 < len(rows) and width > 1:
+        row, below = rows[first], rows[first + 1 :]
+        names = {cell for later in below for cell in later[:2]}
+        filled, numeric = sum(map(bool, row)), any(map(is_number, row[1:]))
+        above_header = len(below) > 1 and not any(map(is_number, below[0])) and any(map(is_number, below[-1]))
+        title = filled == 1 or (len(row) < width and not numeric) or (above_header and filled != width)
+        if not title or not names.isdisjoint(filter(None, row[:2])):
             break
         first += 1
     return first
 
 
-def _is_title(rows: list[list[str]], width: int) -> bool:
-    """A row of words whose width is not the table's. It is the header where it heads columns that are mostly empty."""
-    return not re.match(r"(?i)source|from|src|row", rows[0][0]) or len(rows[0]) < width
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in some spelling."""
+    return len(cell) < 400 and bool(re.fullmatch(r"[-+−(]?(?=\D*\d)[\d.,'’ \u00a0\u202f]+([eEdD][-+]?\d+)?\)?", cell))

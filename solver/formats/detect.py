@@ -16,13 +16,13 @@ HEAD_LINES, HEAD_WIDTH = 40, 2000
 TITLE_LINES = 5
 
 _MARKED = {
-    "json_form": re.compile(rb'\s*(\{\s*["\'}]|\[\s*[\[{])'),
-    "matrix_market": re.compile(rb'(?:[^\n]*\n){0,20}?[ \t"]*%+ ?MatrixMarket', re.IGNORECASE),
+    "json_form": re.compile(rb'\s*(//.*\n\s*)*+(\{\s*["\'}]|\[\s*[\[{])'),
+    "matrix_market": re.compile(rb'(?:[^\n]*\n){0,20}?[ \t"]*%+ ?Matrix ?Market', re.IGNORECASE),
 }
 
 
-def format_name(text: bytes) -> str:
-    """The module of solver.formats that reads this text."""
+def format_name(text: bytes, header: str) -> str:
+    """The module of solver.formats that reads this text. Setting the option `header` says that it is a table."""
     start = text[: HEAD_LINES * HEAD_WIDTH]
     for name, mark in _MARKED.items():
         if mark.match(start):
@@ -35,9 +35,12 @@ def format_name(text: bytes) -> str:
         return "cbf"
     if re.search(rb"(?m)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", head):
         return "dimacs"
-    if _is_sdpa(sdpa.scan(head)) or (start.lstrip().startswith(b'"') and _is_sdpa(sdpa.scan(text))):
-        return "sdpa"
-    return "gset" if _is_gset(Lines(head, gset.COMMENTS), text) else "table"
+    if header != "auto":
+        return "table"
+    if _is_gset(Lines(head, gset.COMMENTS), text):
+        return "gset"
+    # SDPA's comments in quotes may be longer than the head.
+    return "sdpa" if _is_sdpa(sdpa.scan(head)) or (head.count(b'"') > 30 and _is_sdpa(sdpa.scan(text))) else "table"
 
 
 def _is_sdpa(lines: Lines) -> bool:
@@ -51,18 +54,23 @@ def _is_sdpa(lines: Lines) -> bool:
 
 
 def _is_gset(head: Lines, text: bytes) -> bool:
-    """Two counts above rows of three numbers, or above just so many rows of two."""
+    """Two counts above rows of three numbers. Above rows of two, they could also be an edge of a plain list."""
     at = head.first_numeric()
-    counts = head.leading(at)
-    if at > TITLE_LINES or len(counts) != 2 or not is_whole(counts).all():
+    first = gset.first_edge(head, at)
+    if at > TITLE_LINES or first > len(head):
         return False
-    if len(head.leading(at + 1)) >= 3:
+    counts, widths = head.values[head.starts[at] : head.starts[first]], head.widths[first:]
+    if len(counts) != 2 or not is_whole(counts).all():
+        return False
+    one_line, delimited = first == at + 1, re.search(rb"[,;]", head.text(at))
+    weighted = len(head.leading(first)) >= 3
+    if one_line and weighted and not delimited:
         return True
-    if re.search(rb"[,;]", head.text(at)) or head.widths[at] != 2:
+    if (one_line and delimited and not weighted) or (not one_line and (not len(widths) or widths.max() > 3)):
         return False
     lines = Lines(text, gset.COMMENTS)
-    at = lines.first_numeric()
-    if at == len(lines) or len(lines) - at - 1 != counts[1]:
-        return False
-    ends = lines.values[lines.starts[at + 1] :]
-    return bool(np.all((ends >= 1) & (ends <= counts[0])))
+    counted = len(lines) - gset.first_edge(lines, lines.first_numeric()) == counts[1]
+    if weighted or not one_line:
+        return bool(counted and (one_line or widths.min() > 1))
+    ends = lines.values[lines.starts[min(lines.first_numeric() + 1, len(lines))] :]
+    return bool((counted or counts[1] > counts[0]) and np.all((ends >= 1) & (ends <= counts[0])))

@@ -1,4 +1,7 @@
-"""Graphs as in Gset: `vertices edges`, and then `i j weight` for each edge."""
+"""Graphs as in Gset: `vertices edges`, and then `i j weight` for each edge.
+
+The weights may be left out, and the two counts may have a line each, as in the graphs that CSDP reads.
+"""
 
 from typing import IO
 
@@ -17,19 +20,24 @@ COMMENTS = b"#%*"
 def read(text: bytes, options: Options) -> Problem:
     lines = Lines(text, COMMENTS)
     at = lines.first_numeric()
-    n, count = lines.counts(at, 2, "the numbers of vertices and edges")
-    names = numbered(n, len(lines) - at - 1, lines.place(at))
-    pairs = listed_pairs(lines, at + 1, count, (n, n), weighted=(lines.widths[at + 1 :] > 2).any())
+    first, what = first_edge(lines, at), "the numbers of vertices and edges"
+    n, count = (size for line in range(at, first) for size in lines.counts(line, 2 // (first - at), what))
+    names = numbered(n, len(lines) - first, lines.place(at))
+    pairs = listed_pairs(lines, first, count, (n, n), weighted=bool((lines.widths[first:] > 2).any()))
     return graph_problem(names, pairs, options)
 
 
-def listed_pairs(lines: Lines, first: int, count: int, shape: tuple[int, int], *, weighted: bool | np.bool) -> Pairs:
+def first_edge(lines: Lines, header: int) -> int:
+    return header + (2 if len(lines.leading(header)) == 1 else 1)
+
+
+def listed_pairs(lines: Lines, first: int, count: int, shape: tuple[int, int], *, weighted: bool) -> Pairs:
     """The `count` lines `i j value`, or `i j`, that follow a header and end the file."""
-    table = lines.table(first, len(lines), 2 + bool(weighted), "`i j value`" if weighted else "`i j`")
+    table = lines.table(first, len(lines), 2 + weighted, "`i j value`" if weighted else "`i j`")
     if len(table) != count:
         lines.refuse(
             min(first + count, len(lines)),
-            f"line {lines.number(first - 1)} announces {count} entries, but the file has {len(table)}",
+            f"the header announces {count} entries, but the file has {len(table)}",
         )
     row = lines.indices(first, table[:, 0], 1, shape[0], "the first index", "the size in the header")
     col = lines.indices(first, table[:, 1], 1, shape[1], "the second index", "the size in the header")

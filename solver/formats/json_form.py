@@ -22,18 +22,26 @@ VERSION = 1
 _BYTES_PER_CHARACTER = 25
 
 
-def read(text: Text, options: Options) -> Any:
-    limits.check_memory(_BYTES_PER_CHARACTER * len(text.data), "reading the JSON")
+def parse_object(data: bytes) -> dict[str, Any]:
+    """A JSON object, none of whose fields comes twice."""
+    limits.check_memory(_BYTES_PER_CHARACTER * len(data), "reading the JSON")
     try:
-        document = json.loads(text.data, object_pairs_hook=_object)
+        document = json.loads(data, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: the JSON is not valid: {error.msg}") from None
+    except UnicodeDecodeError:
+        raise InputError("the JSON is not valid UTF-8") from None
     except InputError:
         raise
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply, or has a number that is too long") from None
     if not isinstance(document, dict):
         raise InputError('the JSON must be an object, such as {"type": "sdp", ...}')
+    return document
+
+
+def read(text: Text, options: Options) -> Any:
+    document = parse_object(text.data)
     if "status" in document and "dimacs_errors" in document:
         raise InputError("the file holds a result, not a problem")
     kind = choice(document, "type", ("sdp", "sdlcp", *MODELS))
@@ -121,11 +129,12 @@ def _from_entries(document: dict[str, Any], options: Options) -> Problem:
 
 def _block(block: Any, number: int) -> tuple[int, int]:
     """A cone and a size, from an object or, as in SDPA, from a number that is negative for a diagonal block."""
-    if type(block) is int:
+    if type(block) in (int, float):
         block = {"cone": "semidefinite" if block > 0 else "diagonal", "size": abs(block)}
     check_fields(block, f"block {number}", ("cone", "size"), ())
     cone, size = CONE_NAMES[choice(block, "cone", tuple(CONE_NAMES))], block["size"]
     least = 2 if cone == Cone.ROTATED else 1
+    size = int(size) if type(size) is float and size.is_integer() else size
     if type(size) is not int or size < least:
         raise InputError(f"the size of block {number} must be a whole number, {least} or more, not {shown(size)}")
     limits.check_count(min(size, 10**300), limits.MAX_ORDER, f"the size of block {number}")

@@ -59,7 +59,7 @@ def write(observed: Any, file: IO[bytes]) -> None:
 
 
 def _banner(text: bytes) -> list[str]:
-    banner = re.search(rb"(?i)MatrixMarket(.*)", text)
+    banner = re.search(rb"(?i)%+ ?Matrix ?Market(.*)", text)
     words = re.findall(r"[\w-]+", banner[1][:200].decode(errors="replace").lower()) if banner else []
     place = f"line {text.count(10, 0, banner.start() if banner else 0) + 1}: "
     if {"complex", "hermitian"} & set(words):

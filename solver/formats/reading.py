@@ -20,7 +20,7 @@ def read_problem(source: Source, options: Options) -> Any:
     del data
     if not text.data or text.data.isspace():
         raise InputError("the file is empty")
-    name = format_name(text.data)
+    name = format_name(text.data, options.header)
     read = _reader(name, options)
     if name in ("table", "json_form"):  # these hold names, and have their own rules for commas
         return read(text, options)

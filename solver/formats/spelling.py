@@ -37,6 +37,9 @@ def spelled_numbers(cells: list[str], decimal: str, numbers: list[int]) -> Float
 
 
 def _one_a_line(cells: list[str]) -> str:
+    text = "\n".join(cells)
+    if all(cells) and text.count("\n") < len(cells):
+        return text
     return "\n".join(cell.replace("\n", "?") or "?" for cell in cells)
 
 

@@ -9,6 +9,7 @@ from solver.arrays import Floats, Ints
 from solver.errors import InputError
 from solver.formats import limits
 from solver.formats.cells import Cells, split_cells
+from solver.formats.headings import data_columns
 from solver.formats.lines import is_whole, not_a_number
 from solver.formats.output import write_rows
 from solver.formats.pairs import ASK_FOR_MODEL, Pairs, completion_problem, graph_problem
@@ -17,38 +18,23 @@ from solver.formats.text import Text, quoted
 from solver.options import Options
 from solver.problem import Problem
 
-# Headings, in lower case and without spaces or signs: of the two names, and what they say that the table holds.
-_HEADINGS = (
-    ("source|src|from|tail|start|origin", "target|dst|dest|destination|to|head|end", "graph"),
-    ("u|(node|vertex)(1|a|i|u)|v1|n1", "v|(node|vertex)(2|b|j|v)|v2|n2", "graph"),
-    ("rows?|user", "col(umn)?s?|item|movie|product", "matrix"),
-    ("i", "j", None),
-)
-_AFFIXES = "(?:node|vertex)?(?:{})(?:node|vertex)?(?:id|index|idx|name)?"
-_WEIGHT = "(edge)?weights?|w|cost|capacity"
-_VALUE = "values?|val|entry|rating|score|observed|observation|data"
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "?"}
-_NOT_A_TABLE = "the file is in no format that sdpmesh reads (SDPA, SeDuMi, CBF, JSON, a graph or observed entries)"
 
 
 def read(text: Text, options: Options) -> Problem:
-    cells = split_cells(text.data)
-    if len(cells.columns) < 2:
-        raise InputError(f"line {cells.numbers[0] if len(cells.numbers) else 1}: {_NOT_A_TABLE}")
-    cells, holds = _data_columns(cells, options)
+    cells, holds = data_columns(split_cells(text.data), options.header)
     if text.guessed:
         _refuse_foreign_code_page(cells)
+    if options.model != "auto":
+        holds = "matrix" if options.model == "completion" else "graph"
     if len(cells.columns) == 2:
-        if options.model == "completion" or (holds == "matrix" and options.model == "auto"):
+        if holds == "matrix":
             raise InputError(f"line {cells.numbers[0]}: observed entries need three columns: row, column and value")
         holds, values = "graph", np.ones(len(cells.numbers))
     else:
-        if options.model == "completion" or (holds == "matrix" and options.model == "auto"):
-            cells = _without_missing(cells)
+        cells = _without_missing(cells) if holds == "matrix" else cells
         values = _values(cells, options.decimal)
 
-    if options.model != "auto":
-        holds = "matrix" if options.model == "completion" else "graph"
     first, second = cells.columns[:2]
     if holds == "matrix":
         (rows, row), (columns, col) = _named(first, cells, 1), _named(second, cells, 1)
@@ -66,62 +52,6 @@ def write(observed: Any, file: IO[bytes]) -> None:
     """Observed entries whose rows and columns are named by numbers."""
     file.write(b"row,column,value\n")
     write_rows(file, [observed.rows[observed.row], observed.columns[observed.col]], observed.value, b",")
-
-
-def _data_columns(cells: Cells, options: Options) -> tuple[Cells, str | None]:
-    """The two columns of names and any of values, without the header, and what the header says that they are."""
-    words = [re.sub(r"\(.*\)|\[.*\]|[\W_]", "", column[0].lower()) for column in cells.columns]
-
-    def find(pattern: str) -> int | None:
-        return next((at for at, word in enumerate(words) if re.fullmatch(pattern, word)), None)
-
-    weight, value = find(_WEIGHT), find(_VALUE)
-    holds = "graph" if weight is not None else "matrix" if value is not None else None
-    chosen: list[int] | None = None
-    for *patterns, kind in _HEADINGS:
-        found = [at for pattern in patterns if (at := find(_AFFIXES.format(pattern))) is not None]
-        # Single letters are headings only where they do not come again as names.
-        if len(found) == 2 and not any(cells.columns[at][0] in cells.columns[k][1:] for at in found for k in found):
-            chosen, holds = found, kind or holds
-            break
-    if chosen is None and not _has_header(cells):
-        return _checked(cells, list(range(len(words)))), None
-
-    cells, named = cells.from_row(1), [at for at in (weight, value) if at is not None][:1]
-    others = [
-        at for at, word in enumerate(words) if at not in (chosen or []) + named and (word or at or len(words) < 3)
-    ]
-    if chosen is None:
-        return _checked(cells, others + named), holds
-    if not named and len(cells.numbers):
-        named = [at for at in others if _is_number(cells.columns[at][0]) and words[at] not in ("id", "index")]
-    return _checked(cells, chosen + named), holds
-
-
-def _has_header(cells: Cells) -> bool:
-    """A header has a word where the rows below it have numbers."""
-    for at, column in enumerate(cells.columns):
-        below = [cell for cell in column[1:20] if cell]
-        if at >= 2 or all(map(_is_number, column[1:200])):
-            heading = column[0].lower() not in _MISSING and not re.match(r"[-+.]?\d", column[0])
-            if heading and not _is_number(column[0]) and below and _is_number(below[0]):
-                return True
-    return False
-
-
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+−(]?[\d.,' \u00a0\u202f]*\d[.,]?([eEdD][-+]?\d+)?\)?", cell))
-
-
-def _checked(cells: Cells, chosen: list[int]) -> Cells:
-    if not cells.numbers:
-        raise InputError("the table has a header but no rows")
-    if len(chosen) not in (2, 3):
-        raise InputError(
-            f"line {cells.numbers[0]} has {len(cells.columns)} columns. If the file is a table, keep two names and "
-            f"a number in each row, or head them source, target, weight or row, column, value; if not, {_NOT_A_TABLE}"
-        )
-    return Cells([cells.columns[at] for at in chosen], cells.numbers)
 
 
 def _without_missing(cells: Cells) -> Cells:
@@ -156,7 +86,9 @@ def _named(uses: list[str], cells: Cells, per_row: int) -> tuple[Any, Ints]:
     used = np.fromiter(map(index.__getitem__, uses), np.int64, len(uses))
     # Spreadsheets and NumPy write 7 as 7.0 or 7e+00, but a code such as 007 or 1E5 is a text.
     spelled = "\n".join(index)
-    numbers = cell_numbers([name.replace(",", ".") for name in index] if re.search(r",0+$", spelled) else list(index))
+    numbers = cell_numbers(
+        [name.replace(",", ".") for name in index] if re.search(r"(?m),0+$", spelled) else list(index)
+    )
     if (is_whole(numbers) & (np.abs(numbers) < 1e15)).all() and not re.search(r"(?m)^0\d|^\d+[eEdD]|^\+", spelled):
         names, renumbered = np.unique(numbers.astype(np.int64), return_inverse=True)
         return names, renumbered[used]

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from solver.errors import InputError
@@ -14,8 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 4096
-# Windows-1252 is Latin-1 with other characters from 0x80 to 0x9F. It leaves five of them undefined.
-_WESTERN = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
+# From the escape of a byte that is not UTF-8 to its character in Windows-1252, which leaves five of them undefined.
+_WESTERN = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0x100)}
 _INVISIBLE = "[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]"
 _LOOKALIKES = {
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013"), "-"),
@@ -28,7 +29,7 @@ _LOOKALIKES = {
 @dataclass(frozen=True)
 class Text:
     data: bytes
-    guessed: bool = False  # the file is in some legacy code page, and was read as Windows-1252
+    guessed: bool = False  # some bytes are in a legacy code page, and were read as Windows-1252
 
 
 def decode(data: bytes, encoding: str | None) -> Text:
@@ -43,10 +44,13 @@ def decode(data: bytes, encoding: str | None) -> Text:
         except (LookupError, ValueError) as error:
             if encoding:
                 raise _undecodable(data, encoding, error) from None
-            text, guessed = data.decode("latin-1").translate(_WESTERN), True
-        data = re.sub("[\x85\u2028\u2029]", "\n", re.sub(_INVISIBLE, "", text)).encode(errors="replace")
+            text, guessed = data.decode(errors="surrogateescape").translate(_WESTERN), True
+        text = re.sub("[\x85\u2028\u2029]", "\n", re.sub(_INVISIBLE, "", text))
+        data = unicodedata.normalize("NFC", text).encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"`" in data or b"\x1b" in data:  # pasted from Markdown, or from a terminal with its colours
+        data = re.sub(rb"(?m)^```.*|\x1b\[[\d;]*m", b"", data)
     data = data.rstrip(b"\0\x1a")  # padding, and DOS's end of file
     if (at := data.find(b"\0")) >= 0:
         line = data.count(b"\n", 0, at) + 1
