@@ -108,6 +108,7 @@ class Options:
     relax_integers: bool = _option(False, _flag, "solve the relaxation of a problem with integer variables")
     encoding: str | None = _option(None, _text, "the file's text encoding, where it cannot be detected")
     decimal: str = _option("auto", ("auto", "point", "comma"), "the decimal mark in a table")
+    header: str = _option("auto", ("auto", "yes", "no"), "whether a table's first row is a header")
     set: Mapping[str, Any] = field(default_factory=dict, metadata={"help": "a method's own parameters, or scatter"})
 
     def __post_init__(self) -> None:
