@@ -25,7 +25,8 @@ from solver.memory import available_memory
 from workers import machine
 from workers.build import build
 from workers.crew import Crew
-from workers.errors import JobCancelled
+from workers.errors import JobCancelled, JobFailed
+from workers.job import Outcome
 from workers.lanes import HelperLane, OwnLane, aligned, answer_calls
 from workers.roster import METRIC, Card, Member, read_roster
 from workers.session import Session
@@ -42,10 +43,12 @@ TRIM_BYTES = 20e6  # the growth at which an idle worker hands memory back
 
 def warm_up() -> None:
     """Imports what a solve imports lazily, so that the first job is as quick as the next."""
-    names = [f"solver.methods.{method.replace('-', '_')}" for method in methods.ENGINES]
-    for name in (*names, "solver.formats", "sksparse.cholmod"):
-        with suppress(ImportError):
-            import_module(name)
+    for method in methods.ENGINES:
+        methods.load(method)
+    for name in ("solver.formats.reading", "solver.formats.sdpa", "solver.formats.gset"):
+        import_module(name)
+    with suppress(ImportError):  # it is optional
+        import_module("sksparse.cholmod")
 
 
 def install(worker: Worker) -> None:
@@ -79,14 +82,19 @@ class Agent:
         if session is None:
             return
         logger.info("job %s: started", session.id)
+        ending: Outcome | Exception = JobFailed(f"worker {self._worker.name} could not run the job; see its log")
+        try:
+            with closing(self._new_crew(token, session)) as crew:
+                ending = session.solve(crew, machine.room(self._memory_limit) if self._memory_limit else None)
+        finally:
+            logger.info("job %s: %s", session.id, ending if isinstance(ending, Exception) else ending.result["status"])
+            asyncio.run_coroutine_threadsafe(self._finish(session, ending), self._loop).result()
+
+    def _new_crew(self, token: str, session: Session) -> Crew:
         roster = partial(self._roster, session.build)
         own = next(member for member in roster() if member.address == self._worker.address)
         dial = partial(HelperLane, worker=self._worker, loop=self._loop, token=token)
-        room = machine.room(self._memory_limit) if self._memory_limit else None
-        with closing(Crew(OwnLane(own, self._new_share(token)), roster, dial, session.note)) as crew:
-            ending = session.solve(crew, room)
-        logger.info("job %s: %s", session.id, ending if isinstance(ending, Exception) else ending.result["status"])
-        asyncio.run_coroutine_threadsafe(self._finish(session, ending), self._loop).result()
+        return Crew(OwnLane(own, self._new_share(token)), roster, dial, session.note)
 
     @property
     def _memory_limit(self) -> float | None:
@@ -124,7 +132,7 @@ class Agent:
         session.started = True
         return session
 
-    async def _finish(self, session: Session, ending: Any) -> None:
+    async def _finish(self, session: Session, ending: Outcome | Exception) -> None:
         session.ended = True
         await self._worker.heartbeat()  # the caller's next job must find this one's cores free
         session.finish(ending)

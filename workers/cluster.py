@@ -19,7 +19,7 @@ from typing import Any, Self
 from solver.errors import InputError
 from workers.attempt import Attempt, Interrupted
 from workers.build import build
-from workers.connection import Connection, View
+from workers.connection import Connection, View, check_address
 from workers.errors import ClusterError, JobCancelled, JobFailed
 from workers.job import Job, Outcome, Watcher
 from workers.processes import Processes
@@ -53,6 +53,8 @@ class Cluster:
             raise InputError("give a number of workers or a scheduler's address, not both")
         if workers is not None and not 1 <= workers <= MOST_WORKERS:
             raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}")
+        if address is not None:
+            check_address(address)
         self._address, self._patience = address, patience
         self._processes = Processes(workers or _cores(), threads) if address is None else None
         self._build = None if self._processes else build()  # embedded workers run this very installation

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from workers.build import build
 from workers.errors import ClusterError
 from workers.roster import Member, read_roster
 
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 CONNECT_SECONDS = 5.0
 SURVEY_SECONDS = 0.5
+ANSWER_SECONDS = 1.5  # a caller that waits for a worker has to notice a cancellation meanwhile
 EAGER_SURVEY_SECONDS = 0.05  # while an embedded scheduler starts
 
 
@@ -37,16 +39,27 @@ class View:
     unchecked: int = 0
 
 
-class Connection:
-    """Dask's client lives on an event loop in a thread of its own. `build` is what workers must have, if anything."""
+def check_address(address: str) -> None:
+    from distributed.comm import get_address_host_port
 
-    def __init__(self, address: Callable[[], str | None], build: str | None) -> None:
+    try:
+        host, port = get_address_host_port(address)
+    except (ValueError, ImportError):  # Dask imports a module for the scheme
+        host, port = "", 0
+    if not (host and 0 < port < 2**16):
+        raise ClusterError(f"a scheduler's address is like tcp://HOST:8786 or tls://HOST:8786, not {address!r}")
+
+
+class Connection:
+    """Dask's client lives on an event loop in a thread of its own. `required` is the workers' build, if any."""
+
+    def __init__(self, address: Callable[[], str | None], required: str | None) -> None:
         from distributed import Client
 
         self._dial = partial(Client, asynchronous=True, set_as_default=False, timeout=CONNECT_SECONDS, name="sdpmesh")
         self.view = View()
         self.closed = False
-        self._address, self._build = address, build
+        self._address, self._required = address, required
         self._checks: dict[str, asyncio.Task[str | None]] = {}
         self._lock = threading.Lock()
         self._stop = asyncio.Event()
@@ -66,11 +79,14 @@ class Connection:
         raise ClusterError("the cluster was closed")
 
     async def survey(self) -> View:
-        """The cluster as it is now."""
+        """The cluster as it is now, or an empty view where the scheduler does not answer soon."""
         client = self.view.client
         if client is not None:
-            with suppress(OSError, RuntimeError):  # the monitor deals with a broken connection
-                await self._survey(client)
+            try:
+                async with asyncio.timeout(ANSWER_SECONDS):
+                    await self._survey(client)
+            except (OSError, RuntimeError):  # the monitor deals with a broken connection
+                return View()
         return self.view
 
     def close(self) -> None:
@@ -133,7 +149,7 @@ class Connection:
         if client.status != "running":
             raise ConnectionError("the connection was lost")
         identity = await client.scheduler.identity(n_workers=-1)
-        members = read_roster(identity, self._build)
+        members = read_roster(identity, self._required)
         strangers = identity["workers"].keys() - {member.address for member in members}
         self._checks = {
             address: self._checks.get(address)
@@ -146,7 +162,7 @@ class Connection:
 
     async def _check(self, client: Client, address: str, name: str) -> str | None:
         """Installs the agent on a plain Dask worker, or says why it cannot be used."""
-        required = self._build
+        required = self._required
 
         # A local function is pickled by value, so it also runs where sdpmesh is missing.
         async def equip(dask_worker: Any) -> str | None:
@@ -171,5 +187,5 @@ class Connection:
             fault = f"cannot run sdpmesh ({type(error).__name__}: {error})"
         if fault is None:
             return None
-        logger.warning("%s", why := f"worker {name} at {address} {fault}; install sdpmesh {required} there")
+        logger.warning("%s", why := f"worker {name} at {address} {fault}; install sdpmesh {build()} there")
         return why

@@ -13,6 +13,7 @@ from distributed import Scheduler, Security, Worker
 from distributed.comm import get_address_host
 from distributed.core import Status, rpc
 from distributed.scheduler import DEFAULT_EXTENSIONS
+from distributed.spans import SpansSchedulerExtension
 from distributed.utils import get_ip
 
 SETTINGS = {
@@ -39,6 +40,16 @@ _SWITCH_SECONDS = 0.001
 _CHECK_SECONDS = 0.2
 
 
+class _NoSpans(SpansSchedulerExtension):
+    """Dask's spans would keep a record of every job for ever. Workers still expect the extension to be there."""
+
+    def observe_tasks(self, *arguments: Any, **keywords: Any) -> dict[Any, Any]:
+        return {}
+
+    def heartbeat(self, *arguments: Any) -> None:
+        pass
+
+
 def configure(quiet: bool) -> None:
     """The settings become defaults, so the operator's own Dask configuration still holds."""
     nested: dict[str, Any] = {}
@@ -53,8 +64,7 @@ def run_scheduler(host: str, port: int, output: TextIO) -> None:
     """Prints its address once it listens."""
 
     async def serve() -> None:
-        # Spans keep a record of every job for ever.
-        extensions = {name: extension for name, extension in DEFAULT_EXTENSIONS.items() if name != "spans"}
+        extensions = DEFAULT_EXTENSIONS | {"spans": _NoSpans}
         scheduler = await Scheduler(host=host, port=port, dashboard_address=_WEB_ADDRESS, extensions=extensions)
         scheduler.http_server.stop()
         print(scheduler.address, file=output, flush=True)
@@ -75,7 +85,6 @@ def run_worker(scheduler: str, name: str, memory_limit: str) -> None:
             nthreads=1,
             memory_limit=memory_limit,
             dashboard_address=_WEB_ADDRESS,
-            extensions={},
         )
         agent.install(worker)
         await worker

@@ -12,6 +12,7 @@ from typing import Any
 
 from solver import pipeline
 from solver.errors import InputError, LimitError
+from solver.formats.solution import write_solution
 from solver.hooks import Checkpoint, Hooks
 from solver.options import Options
 from workers import checkpoints
@@ -73,8 +74,6 @@ class Session:
             return JobFailed(f"{type(error).__name__}: {error}")
 
     def _solve(self, crew: Crew, room: float | None) -> Outcome:
-        from solver.formats.solution import write_solution
-
         job, driver = self._job, threading.get_ident()
         scatter = ClusterScatter(crew, job.options)
 

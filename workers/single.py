@@ -6,10 +6,7 @@ import io
 import uuid
 from contextlib import suppress
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from solver.errors import InputError
 
 if TYPE_CHECKING:
     from solver.hooks import Hooks
@@ -31,6 +28,7 @@ def solve_on_cluster(
     """Solves a file, a file's bytes or a problem on embedded workers, or through an existing scheduler."""
     from solver import pipeline
     from solver.formats.solution import read_solution
+    from solver.formats.source import contents
     from solver.hooks import Hooks
     from workers.cluster import Cluster
     from workers.errors import JobCancelled
@@ -38,7 +36,7 @@ def solve_on_cluster(
 
     hooks = hooks or Hooks()
     if isinstance(source, str | PathLike):
-        source = _contents(Path(source))
+        source = contents(source)
     watcher = Watcher(hooks.on_iteration, hooks.on_note, hooks.on_problem, cancelled=hooks.cancelled)
     with suppress(JobCancelled), Cluster(workers, scheduler, patience=PATIENCE_SECONDS) as cluster:
         cluster.wait(cancelled=hooks.cancelled)
@@ -47,10 +45,3 @@ def solve_on_cluster(
     # Cancelled before a worker had it: the result is that of a solve that stops at once.
     solve = pipeline.solve_file if isinstance(source, bytes) else pipeline.solve
     return solve(source, options, Hooks(cancelled=lambda: True))
-
-
-def _contents(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
