@@ -1,0 +1,93 @@
+"""The main kernels' rates, as shares of this machine's DGEMM rate or memory bandwidth."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+import sdpmesh
+from benchmarks.catalogue import sdpa_file
+from solver.dual.linear_solvers import SchurSettings
+from solver.dual.system import DualSystem
+from solver.linalg import threads
+from solver.linalg.partial_cholesky import PartialCholesky
+from solver.options import Options
+from solver.primal_dual.data import Data
+from solver.run import Run
+from solver.schur.matrix import SchurMatrix
+
+Rates = dict[str, tuple[float, str]]
+
+
+def rate(amount: float, work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(5):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return amount / min(times)
+
+
+def dual_system(name: str) -> DualSystem:
+    problem = sdpmesh.read(sdpa_file(name))
+    run = Run(problem, Options())
+    run.schur = "matrix-free"
+    system = DualSystem(problem, run, SchurSettings())
+    system.first_mu()
+    return system
+
+
+def dual_rates() -> Rates:
+    torus, random, completion = dual_system("G67"), dual_system("G60"), dual_system("MC2")
+    tree, operator = torus.slack.tree, torus.operator
+    a, w = tree.below.astype(float), tree.width.astype(float)
+    partial = PartialCholesky(operator.diagonal(), operator.columns, 300)
+    n, entries = completion.lifted.n, completion.lifted.m
+    factor = float(np.sum(a * a * w + a * w * w + w**3 / 3))
+    return {
+        "G67: CHOLMOD's factorisation": (
+            rate(factor, lambda: torus.slack.attempt(torus.lifted.slack(torus.y))),
+            "flop",
+        ),
+        "G67: chordal product": (rate(6 * factor + 2 * np.sum(w**3), lambda: operator.multiply(torus.b)), "flop"),
+        "G67: 300 columns of M": (
+            rate(600.0 * tree.panel_starts[-1], lambda: operator.columns(np.arange(300))),
+            "flop",
+        ),
+        "G67: applying 300 pivots": (rate(2.0 * partial.factor.nbytes, lambda: partial(torus.b)), "byte"),
+        "G60: dense product": (rate(4.0 * random.lifted.n**2, lambda: random.operator.multiply(random.b)), "byte"),
+        "MC2: dense product": (rate(6.0 * entries * n, lambda: completion.operator.multiply(completion.b)), "flop"),
+    }
+
+
+def primal_dual_rates() -> Rates:
+    problem = sdpmesh.read(sdpa_file("control8"))
+    space = Data(problem).space
+    schur, identity = SchurMatrix(space, Run(problem, Options())), space.identity()
+    M = np.asfortranarray(np.eye(4000) + 1e-4)
+    return {
+        "control8: Schur assembly": (rate(schur.flops.sum(), lambda: schur.assemble(identity, identity)), "flop"),
+        "Cholesky factor of M, m = 4,000": (rate(4000**3 / 3, lambda: lapack.dpotrf(M, lower=True)), "flop"),
+    }
+
+
+def main() -> None:
+    with threads.solving(None):
+        square, long = np.ones((2000, 2000), order="F"), np.ones((4000, 12000), order="F")
+        peak = {
+            "flop": rate(2 * 2000.0**3, lambda: blas.dgemm(1.0, square, square)),
+            "byte": rate(long.nbytes, lambda: blas.dgemv(1.0, long, long[0].copy())),
+        }
+        print(f"{threads.cores()} cores: DGEMM {peak['flop'] / 1e9:.0f} GFlop/s, reading {peak['byte'] / 1e9:.0f} GB/s")
+        rates = primal_dual_rates()
+        with threads.blas_threads(1):
+            rates |= dual_rates()
+    for name, (value, unit) in rates.items():
+        print(f"| {name} | {value / 1e9:.1f} {'GFlop/s' if unit == 'flop' else 'GB/s'} | {value / peak[unit]:.0%} |")
+
+
+if __name__ == "__main__":
+    main()
