@@ -1,74 +1,188 @@
 """Mehrotra's infeasible-start predictor-corrector method, with the HKM or the Nesterov–Todd direction.
 
 S. Mehrotra, On the implementation of a primal-dual interior point method, SIAM J. Optim. 2 (1992). The rules for the
-centring parameter and the step start from those of Toh, Todd and Tütüncü's SDPT3.
+centring parameter and the step follow those of Toh, Todd and Tütüncü's SDPT3.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from solver.methods import Estimate
+from solver.primal_dual.costs import Costs
 from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import Direction, Iterate, starting_point
+from solver.primal_dual.iterate import Direction, Iterate, starting_point, starting_sizes
+from solver.primal_dual.ladder import Ladder, Rung, rungs
 from solver.primal_dual.monitor import Monitor
 from solver.primal_dual.newton import Newton
-from solver.primal_dual.scaling import Hkm, Spectral
 from solver.primal_dual.space import Space
 from solver.problem import Problem
 from solver.run import Run
-from solver.schur.matrix import SchurMatrix
-from solver.schur.structure import DENSE_RATE, Structure
 
-ITERATION_LIMIT = 100
+ITERATION_LIMIT = 200
+# For estimates: a usual solve's iterations, and the CG steps of a usual matrix-free one.
+USUAL_ITERATIONS, USUAL_STEPS = 20, 400
+# A step goes this share of the way to the boundary: the first where it is short, up to the second where it is full.
+CAUTIOUS, BOLD = 0.9, 0.99
+# After a predictor step shorter than this, the second-order term is far too large, and is scaled down.
+SHORT = 0.15
+# A step this long needs no further corrector.
+LONG = 0.98
+# Factors on the starting X and S. A start that is too small jams, so a stall above the error `FAR` tries the next.
+STARTS, FAR = ((1, 10), (1e4, 1e5), (1e9, 1e10)), 1e-3
+# The gap is not driven below this share of the tolerance, since that would only spoil M's condition.
+OVERSHOOT = 0.1
+# Where an iteration takes less than these nominal seconds, the last point is centred with up to so many steps.
+CHEAP, CENTRING_STEPS = 1e-3, 3
 
 
 @dataclass(frozen=True)
 class Parameters:
     direction: Literal["hkm", "nt"] = "hkm"
+    correctors: int | None = None  # extra ones in an iteration; by default, as many as pay
+    preconditioner: Literal["auto", "diagonal", "low-rank"] = "auto"
 
 
-def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
-    if schur != "direct":
-        return None
-    space = Space(problem)
-    structure = Structure(space, memory)
-    blocks = 12 * float((space.orders**3.0).sum()) / DENSE_RATE + 1e-7 * space.size
-    seconds = 20 * (1e-3 + blocks + structure.assembly_seconds + structure.factor_seconds)
-    return Estimate(seconds, structure.bytes + 8.0 * 22 * space.size)
+@dataclass(frozen=True)
+class Step:
+    direction: Direction
+    primal: float
+    dual: float
+    details: dict[str, float] = field(default_factory=dict)
+
+
+def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
+    costs = Costs(Space(problem), memory)
+    if schur == "matrix-free":
+        return Estimate(USUAL_ITERATIONS * (costs.blocks + USUAL_STEPS * costs.product), costs.bytes)
+    # The cheaper rungs take over about a third of the factorisations' work.
+    share = 0.65 if Rung.SINGLE in rungs(costs, schur, memory, free=False) else 1.0
+    return Estimate(USUAL_ITERATIONS * (costs.blocks + share * costs.double), costs.bytes + costs.structure.bytes)
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data = Data(problem)
-    schur = SchurMatrix(data.space, run)
-    state = run.resumed_state()
-    point = Iterate(data, **state) if state else starting_point(data)
+    ladder = Ladder(data, run, parameters.direction, parameters.preconditioner)
+    starts = (starting_point(data, tuple(np.multiply(starting_sizes(data), factors))) for factors in STARTS)
+    point = next(starts)
+    if state := run.resumed_state():
+        point = Iterate(data, state["X"], state["y"], state["S"])
+        ladder.restore(int(state["rung"]))
     with Monitor(data, run) as monitor, np.errstate(all="ignore"):
         if monitor.finished(point):
             return
         for _ in run.steps(ITERATION_LIMIT):
-            scaling = Hkm(point) if parameters.direction == "hkm" else Spectral(point)
-            newton = Newton(point, scaling, scaling.factorise(schur), poll=run.poll)
-            predictor = newton.towards(0.0, refine=False)
-            steps = point.longest_steps(predictor, 1.0)
-            sigma = min(1, max(0, point.moved(predictor, *steps).mu / point.mu)) ** max(1, 3 * min(steps) ** 2)
-            direction = newton.towards(sigma * point.mu, predictor)
-            share = 0.9 + 0.09 * min(steps)
-            primal, dual = point.longest_steps(direction, 1 / share)
-            point = _inside(point, direction, share * primal, share * dual)
-            monitor.report(point, share * min(primal, dual))
-            run.checkpoint(point.state)
-            if monitor.finished(point):
+            if moved := _iteration(point, ladder, monitor, parameters):
+                point = moved
+                run.checkpoint(partial(_state, point, ladder))
+                if monitor.finished(point):
+                    return
+            if moved and not monitor.stalled:
+                continue
+            point = monitor.retry()
+            if monitor.best_error > FAR and (start := next(starts, None)):
+                run.note("the iterates jammed, so starting again from a larger point")
+                point = start
+            elif not ladder.climb():
                 return
 
 
-def _inside(point: Iterate, direction: Direction, primal: float, dual: float) -> Iterate:
+def _state(point: Iterate, ladder: Ladder) -> dict[str, Any]:
+    return point.state() | {"rung": ladder.state()}
+
+
+def _iteration(point: Iterate, ladder: Ladder, monitor: Monitor, parameters: Parameters) -> Iterate | None:
+    """None where the arithmetic fails on every rung."""
+    before, step = ladder.cg_iterations, None
+    while step is None:
+        try:
+            step = _search(point, ladder, monitor, parameters)
+            point = _moved(point, step) if step else point
+        except LinAlgError as error:
+            if not ladder.climb():
+                monitor.run.note(f"iteration {monitor.run.iterations + 1} failed: {error}")
+                return None
+            step = None
+    if ladder.costs.blocks + ladder.costs.double < CHEAP:
+        point = _centred(point, ladder, monitor)
+    monitor.report(point, min(step.primal, step.dual), cg_iterations=ladder.cg_iterations - before, **step.details)
+    return point
+
+
+def _search(point: Iterate, ladder: Ladder, monitor: Monitor, parameters: Parameters) -> Step | None:
+    """None where the direction came out too poor, and the ladder has a better way."""
+    with ladder.system(point, monitor.allowance(point, ladder.rung == Rung.MATRIX_FREE)) as newton:
+        sigma, direction = _predict_and_correct(newton, monitor)
+        if newton.failed and ladder.climb():
+            return None
+        step, correctors = _correct_again(newton, sigma, direction, _correctors(ladder, parameters))
+        return replace(step, details={"sigma": sigma, "correctors": correctors})
+
+
+def _predict_and_correct(newton: Newton, monitor: Monitor) -> tuple[float, Direction]:
+    point = newton.point
+    # 1. The predictor aims at μ = 0. The further it gets, the smaller σ.
+    predictor = newton.towards(0.0, refine=False)
+    primal, dual = point.longest_steps(predictor, 1.0, accuracy=5e-3)
+    reached = np.clip(point.mu_after(predictor, primal, dual) / (point.mu or 1.0), 0, 1)
+    sigma = float(reached ** max(1, 2 * min(primal, dual) ** 2))
+    sigma = max(sigma, OVERSHOOT * min(3, monitor.run.tolerance / (monitor.gaps(point)[1] or 1.0)))
+    # 2. The corrector aims at σμ, and allows for the predictor's second-order term.
+    if min(primal, dual) < SHORT:
+        predictor = replace(predictor, X=min(primal, dual) / SHORT * predictor.X)
+    return sigma, newton.towards(sigma * point.mu, predictor)
+
+
+def _correctors(ladder: Ladder, parameters: Parameters) -> int:
+    """An extra corrector costs a third of the block algebra, and saves about a twentieth of an iteration."""
+    if parameters.correctors is not None:
+        return parameters.correctors
+    return min(3, int(ladder.seconds / ladder.costs.blocks / 3))
+
+
+def _correct_again(newton: Newton, sigma: float, direction: Direction, most: int) -> tuple[Step, int]:
+    """3. As in Gondzio's method, further correctors reuse the factor for as long as they lengthen the step."""
+    step = _step(newton.point, direction)
+    for count in range(most):
+        if min(step.primal, step.dual) >= LONG:
+            return step, count
+        other = _step(newton.point, newton.towards(sigma * newton.point.mu, step.direction))
+        if other.primal * other.dual < 1.01 * step.primal * step.dual or newton.failed:
+            return step, count
+        step = other
+    return step, most
+
+
+def _step(point: Iterate, direction: Direction) -> Step:
+    primal, dual = point.longest_steps(direction, 1 / CAUTIOUS)
+    share = CAUTIOUS + (BOLD - CAUTIOUS) * min(1, primal, dual) ** 2
+    return Step(direction, min(1, share * primal), min(1, share * dual))
+
+
+def _moved(point: Iterate, step: Step) -> Iterate:
+    """4. Cholesky factors confirm the estimated steps, and the next iteration uses them."""
     for retreat in 0.8 ** np.arange(12):
-        moved = point.moved(direction, retreat * primal, retreat * dual)
+        moved = point.moved(step.direction, retreat * step.primal, retreat * step.dual)
         if moved.interior:
             return moved
     raise LinAlgError("no step stays inside the cone")
+
+
+def _centred(point: Iterate, ladder: Ladder, monitor: Monitor) -> Iterate:
+    """5. On the central path X and y are within O(μ) of their limits, but beside it only within O(√μ)."""
+    tolerance = monitor.run.tolerance
+    for _ in range(CENTRING_STEPS if monitor.error(point) <= tolerance else 0):
+        try:
+            with ladder.system(point, monitor.allowance(point, False)) as newton:
+                moved = _moved(point, _step(point, newton.towards(point.mu)))
+        except LinAlgError:
+            break
+        if not monitor.error(moved) <= min(tolerance, 2 * monitor.error(point)):
+            break
+        point = moved
+    return point

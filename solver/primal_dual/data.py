@@ -32,7 +32,8 @@ class Data:
         self._shares = np.where(self.places == self._mirrors, 0.5, 1.0)
         number[self.places] = np.arange(len(self.places))
         entries = problem.value[rest], number[upper[rest]], starts - starts[0]
-        self.matrix = sp.csr_array(entries, (self.m, len(self.places)))
+        # A copy, since SciPy may sort the values in place.
+        self.matrix = sp.csr_array(entries, (self.m, len(self.places)), copy=True)
         self._transpose = self.matrix.T
         self.free_columns = self.matrix[:, np.searchsorted(self.places, space.free.start) :]
         self.free_places = self.places[self.places >= space.free.start]
@@ -47,8 +48,14 @@ class Data:
         result[self.places] = result[self._mirrors] = self._transpose @ y
         return result
 
-    def rows(self) -> Floats:
+    def subtract_adjoint(self, Z: Floats, y: Floats) -> None:
+        """Z −= Aᵀy for a symmetric Z, at the cost of A's entries alone."""
+        Z[self.places] = Z[self._mirrors] = Z[self.places] - self._transpose @ y
+
+    def rows(self, chosen: slice = slice(None)) -> Floats:
         """The A_i as the rows of a dense array."""
-        result = np.zeros((self.m, self.space.size))
-        result[:, self.places] = result[:, self._mirrors] = self.matrix.toarray()
+        part = self.matrix[chosen]
+        result = np.zeros((part.shape[0], self.space.size))
+        row = np.repeat(np.arange(len(result)), np.diff(part.indptr))
+        result[row, self.places[part.indices]] = result[row, self._mirrors[part.indices]] = part.data
         return result

@@ -21,6 +21,9 @@ class Direction:
     y: Floats
     S: Floats
 
+    def __add__(self, other: Direction) -> Direction:
+        return Direction(self.X + other.X, self.y + other.y, self.S + other.S)
+
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
@@ -51,7 +54,13 @@ class Iterate:
     @cached_property
     def dual_residual(self) -> Floats:
         """C − Aᵀy − S."""
-        return self.data.C - self.data.adjoint(self.y) - self.S
+        residual = self.data.C - self.S
+        self.data.subtract_adjoint(residual, self.y)
+        return residual
+
+    @cached_property
+    def residual_norms(self) -> tuple[float, float]:
+        return float(np.linalg.norm(self.primal_residual)), float(np.linalg.norm(self.dual_residual))
 
     @cached_property
     def X_factor(self) -> Floats:
@@ -80,8 +89,15 @@ class Iterate:
             step(self.S, self.S_factor, along.S, limit, accuracy),
         )
 
+    def mu_after(self, along: Direction, primal: float, dual: float) -> float:
+        change = primal * (along.X @ self.S) + dual * (self.X @ along.S) + primal * dual * (along.X @ along.S)
+        return self.mu + float(change) / max(1, self.data.space.degree)
+
     def moved(self, along: Direction, primal: float, dual: float) -> Iterate:
-        return Iterate(self.data, self.X + primal * along.X, self.y + dual * along.y, self.S + dual * along.S)
+        X, S = primal * along.X, dual * along.S
+        X += self.X
+        S += self.S
+        return Iterate(self.data, X, self.y + dual * along.y, S)
 
     def point(self) -> Point:
         return Point(self.data.space.unpack(self.X), self.y, self.data.space.unpack(self.S))
@@ -104,7 +120,7 @@ def starting_sizes(data: Data) -> tuple[float, float]:
     return max(10.0, primal), max(10.0, math.sqrt(n), float(norms.max()))
 
 
-def starting_point(data: Data, sizes: tuple[float, float] | None = None) -> Iterate:
+def starting_point(data: Data, sizes: tuple[float, ...] | None = None) -> Iterate:
     """(ρ_p I, 0, ρ_d I)."""
     (primal, dual), identity = sizes or starting_sizes(data), data.space.identity()
     return Iterate(data, primal * identity, np.zeros(data.m), dual * identity)

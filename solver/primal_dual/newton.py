@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.linalg import LinAlgError, norm
 
 from solver.arrays import Floats
-from solver.linalg.cg import conjugate_gradients
+from solver.linalg.cg import Solution, conjugate_gradients
 from solver.primal_dual.iterate import Direction, Iterate
 from solver.primal_dual.scaling import Scaling
 
 # A factor of M leaves a few stray eigenvalues at most; where this many steps do not mend them, rounding has won.
 REFINEMENT_STEPS = 15
+REFINEMENT_ROUNDS = 2
 # Unless told otherwise, refine until A(ΔX) is right to this share of 1 + ‖b‖.
 DEFAULT_ALLOWANCE = 1e-12
+# A direction has failed when its defect is this many allowances.
+FAILED = 20
+ROUNDING = 2e-15
 
 
 class Inverse(Protocol):
@@ -42,7 +47,11 @@ class Newton:
         self.data, self.free = point.data, point.data.space.free
         self.allowance = DEFAULT_ALLOWANCE * (1 + float(norm(self.data.b))) if allowance is None else allowance
         self.cg_iterations = 0
-        self._lifted_residual: Floats | None = None
+        self.defect = 0.0  # of the latest refined direction
+
+    @property
+    def failed(self) -> bool:
+        return not self.defect <= FAILED * self.allowance
 
     def towards(
         self, mu: float, predictor: Direction | None = None, share: float = 1.0, refine: bool = True
@@ -52,42 +61,67 @@ class Newton:
         return self.solve(target, self.scaling.second_order(predictor) if predictor else None, share, refine)
 
     def solve(self, target: Floats, lifted: Floats | None = None, share: float = 1.0, refine: bool = True) -> Direction:
-        """Takes over `target` and `lifted` as its work space."""
+        """Overwrites `target`."""
         data, scaling = self.data, self.scaling
-        wanted, dS = share * self.point.primal_residual, share * self.point.dual_residual
+        wanted, known = share * self.point.primal_residual, lifted
         target[self.free] = 0
-        if self._lifted_residual is None:
-            self._lifted_residual = scaling.lift(self.point.dual_residual)
-        known = share * self._lifted_residual
         if lifted is not None:
             lifted[self.free] = 0
-            known += lifted
-        dy = self.inverse.solve(wanted - data.apply(target) + scaling.measure(known))
-        if len(data.free_places):
-            dy = self._fit_free(dy, dS, target)
-        dS -= data.adjoint(dy)
-        target -= scaling.lower(scaling.lift(dS) if lifted is None else lifted + scaling.lift(dS))
+        if share and self._lifted_residual is not None:
+            dS, known = share * self.point.dual_residual, share * self._lifted_residual
+            if lifted is not None:
+                known += lifted
+        else:
+            dS = np.zeros(len(target))
+        right = wanted - data.apply(target) + (0 if known is None else scaling.measure(known))
+        dy = self._solution(right, dS, target, refine)
+        data.subtract_adjoint(dS, dy)
+        change = scaling.lift(dS)
+        if lifted is not None:
+            change += lifted
+        target -= scaling.lower(change)
         direction = self._refined(Direction(target, dy, dS), wanted) if refine else Direction(target, dy, dS)
         direction.S[self.free] = 0
         if not np.isfinite(direction.X @ direction.S):
             raise LinAlgError("the direction is not finite")
         return direction
 
+    @cached_property
+    def _lifted_residual(self) -> Floats | None:
+        """None where the dual residual is only the rounding error of S, so that no step could remove it."""
+        point = self.point
+        return self.scaling.lift(point.dual_residual) if point.residual_norms[1] > ROUNDING * norm(point.S) else None
+
+    def _solution(self, right: Floats, dS: Floats, target: Floats, accurate: bool) -> Floats:
+        dy = self.inverse.solve(right)
+        return self._fit_free(dy, dS, target) if len(self.data.free_places) else dy
+
     def _refined(self, direction: Direction, wanted: Floats) -> Direction:
         """Corrects ΔX itself. Computing it anew from the better Δy would bring the same rounding errors back."""
         defect = wanted - self.data.apply(direction.X)
-        if norm(defect) <= self.allowance:
-            return direction
-        multiply, limit = self.scaling.schur_product, REFINEMENT_STEPS
-        found = conjugate_gradients(
-            multiply, self.inverse.solve, defect, limit=limit, residual=self.allowance, poll=self.poll
-        )
+        for _ in range(REFINEMENT_ROUNDS):
+            if norm(defect) <= self.allowance:
+                break
+            better = direction + self._correction(defect)
+            left = wanted - self.data.apply(better.X)
+            gain = norm(defect) / max(float(norm(left)), 1e-300)
+            if gain > 1:
+                direction, defect = better, left
+            if not gain > 10:
+                break
+        self.defect = float(norm(defect))
+        return direction
+
+    def _correction(self, defect: Floats) -> Direction:
+        dy = self._iterate(defect, self.allowance, REFINEMENT_STEPS).x
+        change = self.data.adjoint(dy)
+        return Direction(self.scaling.apply(change), dy, -change)
+
+    def _iterate(self, right: Floats, residual: float, limit: int) -> Solution:
+        multiply, precondition = self.scaling.schur_product, self.inverse.solve
+        found = conjugate_gradients(multiply, precondition, right, limit=limit, residual=residual, poll=self.poll)
         self.cg_iterations += found.iterations
-        change = self.data.adjoint(found.x)
-        dX = direction.X + self.scaling.apply(change)
-        if not norm(wanted - self.data.apply(dX)) < norm(defect):
-            return direction
-        return Direction(dX, direction.y + found.x, direction.S - change)
+        return found
 
     def _fit_free(self, dy: Floats, residual: Floats, target: Floats) -> Floats:
         """Makes FᵀΔy = r for the free columns F, by the multiplier u in M Δy = g − Fu, which goes to `target`."""

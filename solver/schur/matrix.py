@@ -18,6 +18,7 @@ from solver.schur.terms import Terms
 
 # Shares of M's diagonal that are added in turn, until the factorisation succeeds.
 SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3)
+ROUGH_SHIFTS = (1e-6, 3e-5, 1e-3)
 
 
 class SchurMatrix:
@@ -61,6 +62,15 @@ class SchurMatrix:
         if self.structure.bytes < 1e8:
             return self.factorise(self.assemble(left, right))
         return self._shifted(self.storage, lambda: self.assemble(left, right))
+
+    def rough_factor(self, left: Floats, right: Floats) -> Factor:
+        """A dense M's factor in single precision: a preconditioner, in half the time and memory."""
+        for shift in ROUGH_SHIFTS:
+            values = self.assemble(left, right, into=np.zeros(self.storage.size, np.float32))
+            if factor := self._attempt(self.storage, values, shift):
+                return factor
+            del values
+        raise LinAlgError("the Schur matrix is not positive definite in single precision")
 
     def factorise(self, values: Floats) -> Factor:
         """Leaves the values as they are."""

@@ -56,10 +56,15 @@ class Structure:
         """Bounds the factor by the envelope under reverse Cuthill–McKee. If it is cheaper, takes on its costs."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        position = np.argsort(reverse_cuthill_mckee(whole, symmetric_mode=True))
-        widths = 1.0 + position - np.minimum.reduceat(position[whole.indices], whole.indptr[:-1])
-        if whole.nnz <= TREE_LIKE * self.m:
-            widths = np.minimum(widths, math.sqrt(whole.nnz))
+        # A few full rows would hide any band. They go last, where each widens every column by one.
+        degrees = np.diff(whole.indptr)
+        usual = np.flatnonzero(degrees <= 10 * np.median(degrees))
+        rest = whole[usual][:, usual]
+        position = np.argsort(reverse_cuthill_mckee(rest, symmetric_mode=True))
+        widths = 1.0 + position - np.minimum.reduceat(position[rest.indices], rest.indptr[:-1])
+        if rest.nnz <= TREE_LIKE * self.m:
+            widths = np.minimum(widths, math.sqrt(rest.nnz))
+        widths = np.append(widths + self.m - len(usual), np.arange(self.m - len(usual)))
         long = int(self.long.sum())
         seconds = (widths @ widths + 4 * long * widths.sum()) / SPARSE_RATE + 1e-6 * self.m
         size = 12 * widths.sum() + 40.0 * whole.nnz + 24.0 * long * self.m
