@@ -23,7 +23,7 @@ _NUMBER = r"[-+]?\d\.\d+e[-+]\d+"
 # Each peer's command with its default options, and where its output gives the DIMACS errors.
 PEERS = {
     "csdp": ("csdp {}", r"DIMACS error measures:(.*)"),
-    "dsdp": ("dsdp5 {}", r"Six relative error measures:(.*)"),
+    "dsdp": ("dsdp5 {}", r"(?:[PD] Infeasible|Relative P - D Objective values|Relative X Dot S):(.*)"),
     "sdpa": ("sdpa -ds {} -o sdpa.out -dimacs", r"err\d = (\S+)"),
 }
 

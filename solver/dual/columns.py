@@ -10,10 +10,10 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, ranges
 from solver.dual.slack import Slack
+from solver.dual.terms import Entries, decompose
 from solver.linalg import threads
 from solver.linalg.supernodes import SOLVE_COST
 from solver.schur import inverse_products
-from solver.dual.terms import Entries, decompose
 
 # Terms that are solved for together: enough for BLAS 3, and few enough to stay in cache.
 BATCH = 32

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -55,7 +56,7 @@ def _block_costs(problem: Problem) -> tuple[float, float] | None:
 class Structure:
     """A problem, lifted and analysed. The plan's estimate and the solve share one."""
 
-    _known: WeakKeyDictionary[Problem, Structure] = WeakKeyDictionary()
+    _known: ClassVar[WeakKeyDictionary[Problem, Structure]] = WeakKeyDictionary()
 
     def __init__(self, problem: Problem) -> None:
         self.lifted = lift(problem)

@@ -18,6 +18,9 @@ from solver.verify import RAY_TOLERANCE, Verdict
 
 REFINEMENTS = 4
 CG_LIMIT = 200
+# The penalty on the shift r grows by this factor whenever it holds the trace of X back, up to a limit.
+PENALTY_GROWTH = 100.0
+PENALTY_LIMIT = 1e22
 
 
 def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y: Floats | None = None) -> Verdict:
@@ -69,6 +72,10 @@ def offer_unbounded_ray(system: DualSystem) -> bool:
     return system.run.offer_ray(ray_in_y(problem, y / (problem.b @ y)), "y")
 
 
-def offer_infeasible_ray(system: DualSystem, step: NewtonStep) -> bool:
-    """Where no penalty drives the shift out, X grows with the penalty, and is nearly a ray."""
-    return system.run.offer_ray(ray_in_x(system.problem, Recovery(system, step).blocks()), "X")
+def raise_penalty(system: DualSystem, step: NewtonStep) -> bool:
+    """Where no penalty drives the shift out, X grows with the penalty and becomes a ray. Then this returns False."""
+    y, ray = system.y, ray_in_x(system.problem, Recovery(system, step).blocks())
+    if system.run.offer_ray(ray, "X") or -system.b[-1] > PENALTY_LIMIT or not system.move_to(y):
+        return False
+    system.b[-1] *= PENALTY_GROWTH
+    return True

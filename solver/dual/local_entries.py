@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.arrays import Floats, Ints, ranges, starts_of
+from solver.dual.terms import Entries
 from solver.linalg import threads
 from solver.linalg.partial_cholesky import PartialCholesky
 from solver.linalg.supernodes import Supernodes
 from solver.schur import inverse_products
 from solver.schur.approximate_inverse import Groups
-from solver.dual.terms import Entries
 
 # A part of e entries costs e² for its diagonal entry; past this many, solves are cheaper.
 DIAGONAL_ENTRIES = 400

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from solver.linalg import sparse_cholesky
 from solver.methods import Estimate
 from solver.problem import Problem
 from solver.run import Run
+from solver.verify import Verdict
 
 # By how much the ridge weakens when the solution proves to lie beyond it.
 WIDENING = 100.0
@@ -110,6 +112,26 @@ class DualSystem:
         size = self.b @ (self.b / diagonal)
         return 1 / (max(0.0, self.b @ (gradient / diagonal)) / size + size**-0.5) if size > 0 else 1.0
 
+    def state(self, mu: float) -> dict[str, Any]:
+        return {"y": self.y, "mu": mu, "last_b": self.b[-1], "ridge": self.operator.ridge}
+
+    def resume(self) -> float | None:
+        """Goes to the run's checkpoint, if it has one, and returns its μ."""
+        saved = self.run.resumed_state()
+        if not saved or saved["y"].shape != self.y.shape or not self.move_to(saved["y"]):
+            return None
+        self.b[-1], self.operator.ridge = float(saved["last_b"]), float(saved["ridge"])
+        return float(saved["mu"])
+
+    def allowed_gap(self) -> float:
+        """The gap that the tolerance allows, at the present objective."""
+        dual = float(self.problem.b @ self.y[: self.problem.m])
+        return self.run.tolerance * self.run.gap_scale(dual, dual)
+
+    def penalty_binds(self, step: NewtonStep) -> bool:
+        """The shift's own multiplier μ/r is what the penalty leaves over from the trace of X."""
+        return bool(self.lifted.shifted and step.mu / step.y[-1] < 0.01 * -self.b[-1] / self.order)
+
     def widen_reach(self) -> bool:
         """Weakens the ridge where it holds y back harder than the barrier could push it: the solution lies beyond."""
         if self.operator.ridge * (self.y @ self.y) <= 2 * self.order:
@@ -163,3 +185,20 @@ class DualSystem:
                 return alpha
             alpha /= 2
         return 0.0
+
+    def report(self, step: NewtonStep, alpha: float, verdict: Verdict | None = None, **details: float) -> None:
+        """One row of the iteration table. An X that was recovered and judged has its true residual there."""
+        problem = self.problem
+        dual = float(problem.b @ step.y[: problem.m])
+        residual = float(np.linalg.norm(step.residual[: problem.m]) / (1 + np.abs(problem.b).max()))
+        if self.pivots is not None:
+            details = {"cg_iterations": step.cg_iterations, "pivots": self.pivots, **details}
+        self.run.report(
+            primal=dual + step.gap if step.delta < 1 or verdict else None,
+            dual=dual,
+            primal_residual=verdict.errors[0] if verdict else residual,
+            dual_residual=step.y[-1] if self.lifted.shifted else 0.0,
+            mu=step.mu,
+            step=alpha,
+            **{"delta": step.delta, **details},
+        )

@@ -18,7 +18,6 @@ from solver.dual.linear_solvers import SchurSettings
 from solver.dual.system import DualSystem, NewtonStep, estimate
 from solver.errors import InputError
 from solver.linalg import threads
-from solver.linalg.cg import conjugate_gradients
 from solver.problem import Problem
 from solver.run import Run
 
@@ -31,7 +30,6 @@ EXACT = 1e-4
 FINAL_DELTA, FINAL_STEPS = 1e-5, 8
 # ε is this share of the gap that the tolerance allows, and shrinks by it after each recovery that fails.
 GAP_SHARE, RECOVERIES = 0.6, 4
-PENALTY_GROWTH, PENALTY_LIMIT = 100.0, 1e22
 
 
 @dataclass(frozen=True)
@@ -72,11 +70,7 @@ class _Walk:
         self.system, self.run, self.parameters = system, system.run, parameters
         self.pseudoinverse = _pseudoinverse_norm(system.lifted) if system.pivots is not None else 1.0
         self.latest: NewtonStep | None = None  # with a definite X
-        saved = self.run.resumed_state()
-        if saved and saved["y"].shape == system.y.shape and system.move_to(saved["y"]):
-            self.mu, system.b[-1], system.operator.ridge = (float(saved[name]) for name in ("mu", "last_b", "ridge"))
-        else:
-            self.mu = parameters.mu or system.first_mu()
+        self.mu = system.resume() or parameters.mu or system.first_mu()
 
     def follow(self) -> None:
         system, run, parameters, n = self.system, self.run, self.parameters, self.system.order
@@ -99,7 +93,7 @@ class _Walk:
             self._report(first, 1.0, second_delta=second.delta, cg_iterations=cg_iterations)
             if self._loosened(second):
                 second = None
-            elif n * self.mu > (parameters.epsilon or GAP_SHARE ** (1 + recoveries) * self._allowed_gap()):  # line 2
+            elif n * self.mu > (parameters.epsilon or GAP_SHARE ** (1 + recoveries) * system.allowed_gap()):  # line 2
                 self.mu *= 1 - theta  # line 21
             else:
                 self._recover(second)  # line 23
@@ -152,39 +146,21 @@ class _Walk:
     def _loosened(self, step: NewtonStep) -> bool:
         """Relaxes the bounds that make the barrier problem solvable, where they hold the path back."""
         system = self.system
-        if not (system.lifted.shifted and step.mu / step.y[-1] < 0.01 * -system.b[-1] / system.order):
+        if not system.penalty_binds(step):
             return system.widen_reach()
-        if not ending.offer_infeasible_ray(system, step) and -system.b[-1] > PENALTY_LIMIT:
+        if not ending.raise_penalty(system, step) and not self.run.solved:
             raise LinAlgError("no y makes S positive definite")
-        system.b[-1] *= PENALTY_GROWTH
-        self.mu *= PENALTY_GROWTH
+        self.mu *= ending.PENALTY_GROWTH
         return True
 
-    def _allowed_gap(self) -> float:
-        dual = float(self.system.problem.b @ self.system.y[: self.system.problem.m])
-        return self.run.tolerance * self.run.gap_scale(dual, dual)
-
     def _report(self, step: NewtonStep, alpha: float, **details: float) -> None:
-        system, b = self.system, self.system.problem.b
-        dual = float(b @ step.y[: len(b)])
-        self.run.report(
-            primal=dual + step.gap if step.delta < 1 else None,
-            dual=dual,
-            primal_residual=float(norm(step.residual[: len(b)]) / (1 + np.abs(b).max())),
-            dual_residual=step.y[-1] if system.lifted.shifted else 0.0,
-            mu=step.mu,
-            step=alpha,
-            **{"delta": step.delta, "cg_iterations": step.cg_iterations} | details,
-        )
-        self.run.checkpoint(lambda: {"y": system.y, "mu": self.mu, "last_b": system.b[-1], "ridge": system.operator.ridge})
+        self.system.report(step, alpha, **details)
+        self.run.checkpoint(lambda: self.system.state(self.mu))
 
 
 def _pseudoinverse_norm(lifted: Lifted) -> float:
     """‖A†‖₂ = λ_min(AAᵀ)^-½, by a few inverse iterations. It is at least 1/‖A_i‖ for each i."""
-    A, weight = lifted.constraints, lifted.weight
-    squares = A.power(2) @ weight
-    squares[squares == 0] = squares.max() or 1.0
     v = np.random.default_rng(0).standard_normal(lifted.m)
     for _ in range(5):
-        v = conjugate_gradients(lambda u: A @ (weight * (u @ A)), lambda r: r / squares, v / norm(v), limit=100, energy=1e-3).x
-    return math.sqrt(np.fmax(norm(v), 1 / squares.min()))
+        v = lifted.solve_gram(v / norm(v))
+    return math.sqrt(np.fmax(norm(v), 1 / lifted.squares.min()))
