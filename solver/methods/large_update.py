@@ -8,28 +8,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from numpy.linalg import LinAlgError, norm
 
 from solver.errors import InputError
-from solver.methods import Estimate, mehrotra
-from solver.path_following.course import following
+from solver.path_following.course import estimate, following
 from solver.path_following.embedding import Embedded, Move
 from solver.path_following.kernels import Finite, Logarithmic
 from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import starting_sizes
+from solver.primal_dual.iterate import starting_point
 from solver.problem import Problem
 from solver.run import Run
 from solver.schur.matrix import SchurMatrix
+
+__all__ = ["Parameters", "estimate", "solve"]
 
 # The finite kernel does not keep X and S definite, so the step stops this short of the boundary.
 BOUNDARY_SHARE = 0.99
 # A step of 1 is Newton's, and the search gains nothing far beyond it.
 LONGEST_STEP = 4.0
-# The iteration limit allows μ to fall by e to this power.
-DECADES = 70
+# With the guaranteed step, the iteration limit is the paper's bound for this log(n/ε).
+LOG_RANGE = 70
+SEARCH_LIMIT = 2000
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,6 @@ class Parameters:
             raise InputError(f"tau must be at least 1, not {self.tau:g}")
 
 
-def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
-    base = mehrotra.estimate(problem, schur, memory)
-    return base and replace(base, seconds=6 * base.seconds, bytes=1.5 * base.bytes)
-
-
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data, theta, log_q = Data(problem), parameters.theta, math.log(parameters.q)
     schur, n = SchurMatrix(data.space, run), data.space.degree + 1
@@ -62,19 +59,19 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     L = max(8, log_q / (2 * (1 - theta)) * (math.sqrt(n) * theta + math.sqrt(2 * tau / log_q)) ** 2)  # Theorem 4.3
     sigma = parameters.sigma or 1 + 2 * math.log(1 + L)
     kernel = Finite(parameters.q, sigma) if parameters.kernel == "finite" else Logarithmic()
-    limit = 14 * math.sqrt(2) * log_q**1.5 * sigma * math.sqrt(L) / theta * DECADES  # Theorem 4.9
+    limit = 14 * math.sqrt(2) * log_q**1.5 * sigma * math.sqrt(L) / theta * LOG_RANGE  # Theorem 4.9
 
     def Psi(current: Embedded) -> float:  # (4.1)
         value = float(kernel.value(current.spectrum(mu)).sum()) if current.interior else math.inf
         return value if value < math.inf else math.inf
 
     with following(data, run) as course:
-        point, saved = course.start((1.0, 1.0))
+        point, saved = course.start(starting_point(data, (1.0, 1.0)))
         mu = saved["tau"]
         current = Embedded(point, saved.get("kappa", mu), saved.get("h", 1.0))
-        if course.finished(point):
+        if course.monitor.finished(point):
             return
-        for _ in run.steps(int(limit if parameters.step == "guaranteed" else 2000)):
+        for _ in run.steps(int(limit if parameters.step == "guaranteed" else SEARCH_LIMIT)):
             while (before := Psi(current)) <= tau:  # the outer iteration
                 mu *= 1 - theta
             move = current.move(schur, mu, kernel.derivative)  # (2.6), with −ψ′(V) on the right

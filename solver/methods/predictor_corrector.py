@@ -7,22 +7,23 @@ polynomial complexity and superlinear convergence, Algorithm 3.1.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from numpy.linalg import norm
 
 from solver.errors import InputError
-from solver.methods import Estimate, mehrotra
-from solver.path_following.course import following, iteration_limit
+from solver.path_following.course import estimate, following, iteration_limit
 from solver.path_following.neighbourhood import StepRule, check_widths, correct, distance, guaranteed_step, predict
 from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import Iterate, starting_sizes
+from solver.primal_dual.iterate import Iterate, starting_point, starting_sizes
 from solver.primal_dual.newton import Newton
 from solver.primal_dual.scaling import DUAL_HKM, HKM, NESTEROV_TODD, Spectral
 from solver.problem import Problem
 from solver.run import Run
 from solver.schur.matrix import SchurMatrix
+
+__all__ = ["Parameters", "estimate", "solve"]
 
 EXPONENTS = {"hkm": HKM, "dual-hkm": DUAL_HKM, "nt": NESTEROV_TODD}
 # The neighbourhoods shrink like 3^(−|σ|/2), and the iterations grow with them.
@@ -65,11 +66,6 @@ class Parameters:
         return alpha if self.alpha is None else self.alpha, beta if self.beta is None else self.beta
 
 
-def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
-    base = mehrotra.estimate(problem, schur, memory)
-    return base and replace(base, seconds=5 * base.seconds, bytes=1.5 * base.bytes)
-
-
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data, (alpha, beta), kappa = Data(problem), parameters.widths, parameters.kappa
     schur = SchurMatrix(data.space, run)
@@ -82,9 +78,9 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
         return Newton(point, scaling, scaling.factorise(schur), poll=run.poll), scaling
 
     with following(data, run) as course:
-        point, saved = course.start((rho, rho))
+        point, saved = course.start(starting_point(data, (rho, rho)))
         tau = saved["tau"]
-        if course.finished(point):  # A2
+        if course.monitor.finished(point):  # A2
             return
         for _ in run.steps(round(kappa * iteration_limit(data))):
             # A3: the predictor, (2.4) with ξ = 0

@@ -7,13 +7,12 @@ Algorithm 1. The paper's Z is S here.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from numpy.linalg import norm
 
 from solver.errors import InputError
-from solver.methods import Estimate, mehrotra
-from solver.path_following.course import following, iteration_limit
+from solver.path_following.course import estimate, following, iteration_limit
 from solver.path_following.neighbourhood import (
     Frame,
     StepRule,
@@ -24,14 +23,14 @@ from solver.path_following.neighbourhood import (
     predict,
     second_order_size,
 )
-from solver.path_following.reduction import ExploratoryConstruction, Reduced
+from solver.path_following.reduction import ExploratoryConstruction, Reduced, blockwise_start
 from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import Iterate, starting_sizes
+from solver.primal_dual.iterate import Iterate
 from solver.problem import Problem
 from solver.run import Run
 from solver.schur.matrix import SchurMatrix
 
-START_MARGIN = 10
+__all__ = ["Parameters", "estimate", "solve"]
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class Parameters:
     omega: float = 0.01
     reduce_predictor: bool = True
     reduce_corrector: bool = True
-    shrink: float = 0.7  # r_s
-    expand: float = 1.5  # r_e
+    shrink: float = 0.6  # r_s
+    expand: float = 2.5  # r_e
     step: StepRule = "longest"
 
     def __post_init__(self) -> None:
@@ -66,12 +65,6 @@ class Parameters:
         return False
 
 
-def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
-    base = mehrotra.estimate(problem, schur, memory)
-    # The sum so far is kept beside its factor.
-    return base and replace(base, seconds=4 * base.seconds, bytes=2 * base.bytes)
-
-
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data = Data(problem)
     schur, tries = SchurMatrix(data.space, run), (parameters.shrink, parameters.expand, data.space.units)
@@ -79,12 +72,11 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     predictors = ExploratoryConstruction(schur, "predictor", reduces_predictor, *tries)
     correctors = ExploratoryConstruction(schur, "corrector", parameters.reduce_corrector, *tries)
     with following(data, run) as course:
-        primal, dual = starting_sizes(data)
-        point, saved = course.start((START_MARGIN * primal, START_MARGIN * dual))  # step 2
+        point, saved = course.start(blockwise_start(data))  # step 2
         tau = saved["tau"]
         predictors.count = int(saved.get("predictor_blocks", predictors.count))
         correctors.count = int(saved.get("active_blocks", correctors.count))
-        if course.finished(point):
+        if course.monitor.finished(point):
             return
         for _ in run.steps(iteration_limit(data)):
             spent = run.statistics.get("schur_flops", 0)

@@ -14,24 +14,26 @@ from solver.problem import Cone, Problem
 MOST_ENTRIES = 50_000_000
 
 
-def park_problem(m: int, blocks: int, order: int, zero_fraction: float = 0.0, seed: int = 0) -> Problem:
+def park_problem(
+    m: int, blocks: int, order: int, zero_fraction: float = 0.0, seed: int = 0, slack: float = 1.0
+) -> Problem:
     """m dense constraints on blocks of one order, of which `zero_fraction` are zero in an optimal X.
 
-    The planted solution is strictly complementary. Both sides have interior points: A_1 is the optimal X, which gives one
-    to the dual, and the other A_i are adjusted so that a multiple of I is primal feasible.
+    The planted solution is strictly complementary. On its range A_1 is positive definite, so the dual has an interior.
+    Its nonzero eigenvalues are about 1, but those of S are about `slack` in the blocks where X is zero.
     """
-    _check(m, blocks, order, zero_fraction, seed)
+    _check(m, blocks, order, zero_fraction, seed, slack)
     random = np.random.default_rng(seed)
     X, S = _complementary(random, m, blocks, order, min(blocks - 1, round(zero_fraction * blocks)))
+    S[~X.any(axis=(1, 2))] *= slack
     row, col = np.triu_indices(order)
-    weight, identity = np.tile(np.where(row == col, 1.0, 2.0), blocks), np.tile(row == col, blocks).astype(float)
+    weight = np.tile(np.where(row == col, 1.0, 2.0), blocks)
     x, s = X[:, row, col].ravel(), S[:, row, col].ravel()
 
     A = random.standard_normal((m, len(x))) / np.sqrt(weight)
-    inward = identity * (x @ (weight * x)) / (identity @ x) - x
-    if np.abs(inward).max() > 1e-12:
-        A -= np.outer(A @ (weight * inward), inward) / (inward @ (weight * inward))
-    A[0] = x
+    first, projector = random.standard_normal(X.shape), X @ np.linalg.pinv(X, rtol=1e-8, hermitian=True)
+    first = (first + first.mT) / 2
+    A[0] = (first - projector @ first @ projector + X)[:, row, col].ravel()
     values = np.vstack([s + random.standard_normal(m) @ A / np.sqrt(m), A])
 
     matrix, block, place = (index.ravel() for index in np.indices((m + 1, blocks, len(row)), np.int32))
@@ -51,12 +53,14 @@ def _complementary(random: np.random.Generator, m: int, blocks: int, order: int,
     return X, S
 
 
-def _check(m: int, blocks: int, order: int, zero_fraction: float, seed: int) -> None:
+def _check(m: int, blocks: int, order: int, zero_fraction: float, seed: int, slack: float) -> None:
     for name, value, least in (("m", m, 1), ("blocks", blocks, 1), ("order", order, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     if not 0 <= zero_fraction < 1:
         raise InputError(f"the fraction of zero blocks must be at least 0 and below 1, not {zero_fraction}")
+    if not 0 < slack <= 1e12:
+        raise InputError(f"slack must be positive and at most 1e12, not {slack}")
     unknowns = int(blocks) * int(order) * (int(order) + 1) // 2
     if m >= max(2, unknowns):
         raise InputError(f"m must be below the {unknowns} unknowns of {blocks} blocks of order {order}, not {m}")

@@ -10,13 +10,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from solver.methods import Estimate, mehrotra
 from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import Iterate, starting_point
+from solver.primal_dual.iterate import Iterate
 from solver.primal_dual.monitor import Monitor
+from solver.problem import Problem
 from solver.run import Run
 
 # In exact arithmetic the errors shrink with τ. Once τ has shrunk by this factor and they have not, rounding has won.
 FRUITLESS = 1e-5
+
+
+def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
+    """Several times the iterations of Mehrotra's method, and room for a second Schur matrix."""
+    if schur != "direct":
+        return None
+    base = mehrotra.estimate(problem, schur, memory)
+    return base and Estimate(6 * base.seconds, 2 * base.bytes)
 
 
 def iteration_limit(data: Data) -> int:
@@ -30,16 +40,17 @@ class Course:
     _best_error: float = math.inf
     _best_tau: float = 0.0
 
-    def start(self, sizes: tuple[float, float]) -> tuple[Iterate, dict[str, float]]:
-        """The checkpoint's point and numbers, or else the centred point (ρ_p I, 0, ρ_d I) and its `tau`."""
+    def start(self, centred: Iterate) -> tuple[Iterate, dict[str, float]]:
+        """The checkpoint's point and numbers, or else this point of the central path and its `tau`."""
         data, state = self.monitor.data, self.monitor.run.resumed_state()
         if state is None:
-            return starting_point(data, sizes), {"tau": sizes[0] * sizes[1]}
+            return centred, {"tau": centred.mu or 1.0}
         numbers = {name: float(value) for name, value in state.items() if name not in ("X", "y", "S")}
         return Iterate(data, state["X"], state["y"], state["S"]), numbers
 
     def finished(self, point: Iterate) -> bool:
-        return self.monitor.finished(point)
+        """For a predictor's point. The gaps are cheaper to check than the residuals."""
+        return max(self.monitor.gaps(point)) <= self.monitor.run.tolerance and self.monitor.finished(point)
 
     def ends(self, point: Iterate, step: float, saved: dict[str, float], **details: float) -> bool:
         """Closes an iteration, and says whether it was the last. `saved` is reported too, and must hold `tau`."""

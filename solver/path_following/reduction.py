@@ -14,17 +14,35 @@ from numpy.linalg import norm
 
 from solver.arrays import Floats, Ints
 from solver.path_following.neighbourhood import Frame
-from solver.primal_dual.iterate import Direction, Iterate
-from solver.primal_dual.newton import Inverse, Newton
+from solver.primal_dual.data import Data
+from solver.primal_dual.iterate import Direction, Iterate, starting_sizes
+from solver.primal_dual.newton import DEFAULT_ALLOWANCE, Inverse, Newton
 from solver.primal_dual.scaling import Hkm
 from solver.schur.matrix import SchurMatrix
+
+# A start that is too large costs a few iterations, and one that is too small a great many.
+START_MARGIN = 10
+# Blocks whose starts differ by this factor are told apart as well as by any larger one.
+START_SPREAD = 100
+
+
+def blockwise_start(data: Data) -> Iterate:
+    """A centred point whose Z_j grow with C_j, block by block, as in the SDPT3 start that the paper cites.
+
+    Blocks that are far from binding then look inactive from the first iteration on.
+    """
+    space, identity, (primal, dual) = data.space, data.space.identity(), starting_sizes(data)
+    costs = np.sqrt(space.unit_sums(data.C**2) / np.maximum(1, space.unit_sums(identity**2)))
+    least = max(costs[costs > 0].min(initial=math.inf), costs.max() / START_SPREAD)
+    weights = space.spread(np.maximum(1, costs / least))
+    X, S = primal * weights.max() / weights, dual * weights
+    return Iterate(data, START_MARGIN * X * identity, np.zeros(data.m), START_MARGIN * S * identity)
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
     direction: Direction
     perturbation: float  # ‖Z^½ ΔX_ε Z^½‖_F, which is τ times (16) or (17)
-    active: int
 
 
 class _ActivePart(Hkm):
@@ -38,19 +56,39 @@ class _ActivePart(Hkm):
         return super().lift(self.active * D)
 
 
-def reduced_direction(point: Iterate, inverse: Inverse, blocks: Ints, mu: float, share: float) -> Reduced:
-    """(11)–(13) towards XZ = μI, which remove `share` of the residuals. `inverse` solves with those blocks' M̂."""
-    space, whole = point.data.space, Hkm(point)
-    kept = np.zeros(space.units)
-    kept[blocks] = 1
-    active = space.spread(kept)
-    # In an inactive block, (12) keeps the term in R_d and drops the one in Δy.
-    known = (1 - active) * whole.apply(share * point.dual_residual) if share else 0.0
-    direction = Newton(point, _ActivePart(point, active), inverse).solve(
-        mu * point.S_inverse - point.X - known, None, share
-    )
-    dropped = -(1 - active) * whole.apply(direction.S) + known  # ΔX_ε of Lemma 3.1
-    return Reduced(direction, float(norm(Frame(point).primal(dropped))), len(blocks))
+class ReducedSystem:
+    """(11)–(13) towards XZ = μI, which remove `share` of the residuals. g is the same for every choice of blocks."""
+
+    def __init__(self, point: Iterate, mu: float, share: float) -> None:
+        self.point, self.share, self.data, self.scaling = point, share, point.data, Hkm(point)
+        self.r_p, self.R_d = (share * point.primal_residual, share * point.dual_residual) if share else (0.0, 0.0)
+        self.target = mu * point.S_inverse - point.X
+        self.known = self.target - self.scaling.apply(point.dual_residual) * share if share else self.target
+        self.g = self.r_p - self.data.apply(self.known)
+
+    def solve(self, inverse: Inverse, blocks: Ints, condition: Callable[[Reduced], bool]) -> Reduced | None:
+        """The direction, if it meets the condition. `inverse` solves with the M̂ of these blocks."""
+        data, kept = self.data, np.zeros(self.data.space.units)
+        kept[blocks] = 1
+        active = data.space.spread(kept)
+        dy = inverse.solve(self.g)  # (11)
+        change = data.adjoint(dy)
+        image = self.scaling.apply(change)
+        direction = Direction(self.known + active * image, dy, self.R_d - change)  # (12), (13)
+        found = Reduced(direction, self._size((1 - active) * image))  # ΔX_ε of Lemma 3.1
+        if not condition(found):
+            return None
+        defect = norm(self.r_p - data.apply(direction.X))
+        if defect <= DEFAULT_ALLOWANCE * (1 + norm(data.b) + norm(self.g)) and not len(data.free_places):
+            return found
+        # The core solves the same equations with refinement, and with those of the free variables.
+        newton = Newton(self.point, _ActivePart(self.point, active), inverse)
+        direction = newton.solve(np.where(active, self.target, self.known), share=self.share)
+        found = Reduced(direction, self._size((1 - active) * self.scaling.apply(self.R_d - direction.S)))
+        return found if condition(found) else None
+
+    def _size(self, perturbation: Floats) -> float:
+        return float(norm(Frame(self.point).primal(perturbation))) if perturbation.any() else 0.0
 
 
 @dataclass
@@ -65,7 +103,7 @@ class ExploratoryConstruction:
     count: int
 
     def direction(self, point: Iterate, mu: float, share: float, condition: Callable[[Reduced], bool]) -> Reduced:
-        schur, space, scaling = self.schur, self.schur.space, Hkm(point)
+        schur, space, system = self.schur, self.schur.space, ReducedSystem(point, mu, share)
         # Step 2. A free variable has no Z to judge it by, and always stays.
         sizes = space.unit_sums(point.X**2) * space.unit_sums(point.S_inverse**2)
         free = space.free.stop - space.free.start
@@ -76,18 +114,18 @@ class ExploratoryConstruction:
         values, summed = np.zeros(schur.storage.size), 0
         for count in (max(1 + free, count) for count in tries):
             if self.enabled and summed < count < space.units:
-                self._add(values, scaling, order[summed:count])
+                self._add(values, system.scaling, order[summed:count])
                 summed = count
-                if factor := schur.try_factorise(values):  # M̂ has full rank
-                    found = reduced_direction(point, factor, order[:count], mu, share)
-                    if condition(found):
-                        self.count = count
-                        return found
+                factor = schur.try_factorise(values)  # None unless M̂ has full rank
+                if factor and (found := system.solve(factor, order[:count], condition)):
+                    self.count = count
+                    return found
         # Step 6
-        self._add(values, scaling, order[summed:])
+        self._add(values, system.scaling, order[summed:])
         self.count = space.units
-        newton = Newton(point, scaling, schur.factorise(values), poll=schur.run.poll)
-        return Reduced(newton.towards(mu, share=share), 0.0, space.units)
+        whole = system.solve(schur.factorise(values), order, lambda found: True)
+        assert whole is not None
+        return whole
 
     def _add(self, values: Floats, scaling: Hkm, blocks: Ints) -> None:
         self.schur.assemble(*scaling.factors, blocks, values)

@@ -46,7 +46,7 @@ def solve_complementarity(problem: Sdlcp, options: Options, hooks: Hooks, starte
         ending = stop.status
     except LinAlgError as error:
         run.note(f"{METHOD} stalled: {error}")
-    return replace(pipeline._result(run, ending), problem=problem.summary())
+    return replace(pipeline.result_of(run, ending), problem=problem.summary())
 
 
 def _iterate(system: System, run: Run, parameters: Parameters) -> None:
