@@ -5,12 +5,12 @@ from functools import cache
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from service.schemas import Example, Examples, Option, OptionCatalog
+from service.schemas import Example, Examples, Option, OptionCatalog, OptionType
 from solver.methods import METHODS, parameter_classes
 from solver.models.examples import EXAMPLES
 from solver.options import SCATTER_MODES, Options, parse_size
 
-_TYPES = {float: "number", int: "integer", bool: "boolean", str: "text"}
+_TYPES: dict[type, OptionType] = {float: "number", int: "integer", bool: "boolean", str: "text"}
 _SCATTER = Option(
     name="scatter",
     type="choice",
@@ -39,6 +39,6 @@ def _described(classes: list[type]) -> list[Option]:
 def _option(field: Field[Any], hint: Any) -> Option:
     if get_origin(hint) in (Union, UnionType):
         hint = get_args(hint)[0]
-    choices = get_args(hint) if get_origin(hint) is Literal else field.metadata.get("choices")
-    kind = "choice" if choices else "text" if field.metadata.get("parse") is parse_size else _TYPES[hint]
+    choices = list(get_args(hint) if get_origin(hint) is Literal else field.metadata.get("choices") or ()) or None
+    kind: OptionType = "choice" if choices else "text" if field.metadata.get("parse") is parse_size else _TYPES[hint]
     return Option(name=field.name, type=kind, default=field.default, choices=choices, help=field.metadata.get("help"))

@@ -5,7 +5,7 @@ This runs in the process pool.
 
 import hashlib
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,9 +13,9 @@ from pydantic import ValidationError
 
 from service.schemas import MAX_INTEGER, MAX_NAME_LENGTH, JobRequest, JsonJobRequest, describe_faults
 from service.store.rows import Submission
-from service.uploads import Form
-from solver.errors import InputError, LimitError
+from solver.errors import InputError
 from solver.formats import read
+from solver.formats.json_form import parse_object
 from solver.memory import available_memory
 from solver.models import examples
 from solver.options import Options
@@ -23,6 +23,14 @@ from solver.planning import plans
 from solver.problem import Problem
 
 Request = TypeVar("Request", bound=JobRequest)
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a multipart body holds besides its file's bytes."""
+
+    file_name: str
+    fields: dict[str, bytes]
 
 
 def examine(upload: Path, form: Form | None, max_time_limit: float | None) -> Submission:
@@ -53,8 +61,8 @@ def _estimated_bytes(problem: Any, options: Options) -> float:
     memory = options.memory_limit or available_memory()
     try:
         return plans(problem, options, memory)[0].estimate.bytes
-    except LimitError:
-        # Presolve may shrink it, and the workers may have more memory than this machine, so they decide.
+    except InputError:
+        # Presolve may yet make a plan possible, and the workers may have more memory than this machine: they decide.
         return memory
 
 
@@ -81,23 +89,15 @@ def _from_json_body(upload: Path) -> tuple[JobRequest, str]:
         upload.write_text(json.dumps(request.problem, separators=(",", ":")))
         return request, "problem.json"
     upload.write_bytes(examples.file_bytes(request.example))
-    return request.model_copy(update={"name": request.name or request.example}), examples.EXAMPLES[
-        request.example
-    ].filename
+    request.name = request.name or request.example
+    return request, examples.EXAMPLES[request.example].filename
 
 
 def _json_object(text: bytes, what: str) -> dict[str, Any]:
     try:
-        value = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{what} is not JSON: line {error.lineno}, column {error.colno}: {error.msg}") from None
-    except RecursionError:
-        raise InputError(f"{what} is nested too deeply") from None
-    except ValueError as error:
-        raise InputError(f"{what} is not JSON: {error}") from None
-    if not isinstance(value, dict):
-        raise InputError(f"{what} must be a JSON object")
-    return value
+        return parse_object(text)
+    except InputError as error:
+        raise type(error)(f"{what}: {error}") from None
 
 
 def _validated(shape: type[Request], fields: dict[str, Any]) -> Request:

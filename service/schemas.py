@@ -13,6 +13,7 @@ MAX_NAME_LENGTH = 255
 MAX_INTEGER = 2**53  # JSON, JavaScript and SQLite all hold whole numbers up to this
 Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH, description="Any text; by default, the file's name")]
 Priority = Annotated[int, Field(ge=-100, le=100, description="A higher priority starts first")]
+OptionType = Literal["number", "integer", "boolean", "choice", "text"]
 SolutionFormat = Literal["sol", "npz", "json"]
 
 
@@ -44,15 +45,15 @@ class JobRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     name: Name | None = None
-    options: dict[str, Any] | None = Field(None, description="By the names that `GET /v1/options` lists")
+    options: dict[str, Any] | None = Field(default=None, description="By the names that `GET /v1/options` lists")
     priority: Priority = 0
 
 
 class JsonJobRequest(JobRequest):
     """A submission as a JSON body. It has either `problem` or `example`."""
 
-    problem: dict[str, Any] | None = Field(None, description="A problem, or an SDLCP, in the JSON form")
-    example: str | None = Field(None, description="A name from `GET /v1/examples`")
+    problem: dict[str, Any] | None = Field(default=None, description="A problem, or an SDLCP, in the JSON form")
+    example: str | None = Field(default=None, description="A name from `GET /v1/examples`")
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -163,7 +164,7 @@ class Cluster(BaseModel):
 
 class Option(BaseModel):
     name: str = Field(examples=["tolerance"])
-    type: Literal["number", "integer", "boolean", "choice", "text"]
+    type: OptionType
     default: Any
     choices: list[str] | None
     help: str | None

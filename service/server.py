@@ -3,6 +3,7 @@
 import errno
 import signal
 import socket
+import sys
 from collections.abc import Callable
 
 import uvicorn
@@ -10,6 +11,7 @@ import uvicorn
 from service.app import create_app
 from service.logs import logger
 from service.settings import Settings
+from service.store.disk import DiskFullError
 from solver.errors import InputError
 
 # How long requests under way may take to end at a shutdown. With the cluster's own time, that fits the ten seconds
@@ -25,7 +27,7 @@ def listen(host: str, port: int) -> socket.socket:
     """Port 0 takes any free one."""
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        listener = socket.create_server(address[:2], family=family, backlog=2048)  # type: ignore[arg-type]
+        listener = socket.create_server(address[:2], family=family, backlog=2048)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise PortTakenError(f"port {port} is in use: stop what listens there, or choose another --port") from None
@@ -41,7 +43,7 @@ def url_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def serve(settings: Settings, listener: socket.socket, on_start: Callable[[str], None]) -> None:
+def serve(settings: Settings, listener: socket.socket, on_start: Callable[[str], None] | None = None) -> None:
     """`on_start` gets the service's address once requests can be sent to it."""
     # Uvicorn handles both signals while it serves, and then raises them again. Either way they end up here.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -49,9 +51,13 @@ def serve(settings: Settings, listener: socket.socket, on_start: Callable[[str],
         app = create_app(settings)
         try:
             config = uvicorn.Config(app, log_config=None, ws="none", timeout_graceful_shutdown=GRACE_SECONDS)
-            on_start(url_of(listener))
+            print(f"sdpmesh is serving at {url_of(listener)}, with its jobs in {settings.data_dir}", file=sys.stderr)
+            if on_start:
+                on_start(url_of(listener))
             uvicorn.Server(config).run([listener])
         finally:
             app.state.runtime.close()  # a second Ctrl-C skips the end of the lifespan
+    except DiskFullError as error:
+        raise InputError(f"cannot start: {error}") from None
     except KeyboardInterrupt:
         logger.info("stopped")

@@ -1,6 +1,5 @@
 """Streams a submission's body to disk, within the limits, without ever holding it in memory."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,6 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from service.errors import ApiError
+from service.intake import Form
 from service.schemas import JobRequest
 from service.store.disk import DataDirectory
 from solver.errors import InputError
@@ -21,14 +21,6 @@ MAX_FIELD_BYTES = 65_536
 _FORM_OVERHEAD = 4 * MAX_FIELD_BYTES
 # The body is handed to a thread in pieces of about this size.
 _BATCH_BYTES = 1 << 20
-
-
-@dataclass(frozen=True)
-class Form:
-    """What a multipart body holds besides its file's bytes."""
-
-    file_name: str
-    fields: dict[str, bytes]
 
 
 async def receive(request: Request, target: Path, files: DataDirectory, limit: int) -> Form | None:

@@ -14,17 +14,14 @@ from solver.models.maxcut import torus
 TORUS_SIDE = 12
 
 
-def run_demo(settings: Settings, any_port: bool) -> int:
+def run_demo(settings: Settings) -> int:
     try:
         listener = listen(settings.host, settings.port)
     except PortTakenError:
-        if not any_port:
-            raise
         note(f"port {settings.port} is in use, so taking a free one")
         listener = listen(settings.host, 0)
 
     def on_start(url: str) -> None:
-        note(f"sdpmesh is serving at {url}, with its jobs in {settings.data_dir}")
         key = next(iter(settings.api_keys), None)
         threading.Thread(target=_solve_example, args=(url, key), daemon=True).start()
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from sdpmesh.cli.flags import add_cluster_flags
-from sdpmesh.cli.report import note
 from service.settings import Settings
 from solver.options import format_size, parse_size
 
@@ -56,11 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.demo:
         from sdpmesh.cli.demo import run_demo
 
-        return run_demo(settings, any_port=arguments.port is None)
+        return run_demo(settings)
     with listen(settings.host, settings.port) as listener:
-        serve(
-            settings, listener, lambda url: note(f"sdpmesh is serving at {url}, with its jobs in {settings.data_dir}")
-        )
+        serve(settings, listener)
     return 0
 
 

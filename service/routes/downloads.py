@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import quote
 
 from fastapi.responses import StreamingResponse
@@ -19,7 +19,7 @@ from service.store.jobs import NoSuchJobError
 
 _CHUNK_BYTES = 1 << 20
 _BINARY, _JSON = "application/octet-stream", "application/json"
-_MEDIA_TYPES = {"sol": "text/plain", "npz": _BINARY, "json": _JSON, "answer.json": _JSON}
+_MEDIA_TYPES = {"sol": "text/plain", "npz": _BINARY, "json": _JSON, "answer.json": _JSON, "answer.csv": "text/csv"}
 
 router = one_job_router("downloads")
 
@@ -29,7 +29,7 @@ def _offering(*media_types: str) -> dict[int | str, dict[str, Any]]:
     return {200: {"description": "The file", "content": content}, **documented("conflict", "disk_full")}
 
 
-@router.get("/solution", response_class=StreamingResponse, responses=_offering(*_MEDIA_TYPES.values()))
+@router.get("/solution", response_class=StreamingResponse, responses=_offering("text/plain", _BINARY, _JSON))
 async def get_solution(
     service: Service, owner: Owner, job_id: JobId, format: SolutionFormat = "sol"
 ) -> StreamingResponse:
@@ -37,12 +37,14 @@ async def get_solution(
     return await _export(service, owner, job_id, format)
 
 
-@router.get("/answer", response_class=StreamingResponse, responses=_offering(_JSON))
-async def get_answer(service: Service, owner: Owner, job_id: JobId) -> StreamingResponse:
-    """The answer in the user's terms, arrays included: a graph's cut, or a completed matrix's factors and entries.
-    It is an empty object for a plain SDP.
+@router.get("/answer", response_class=StreamingResponse, responses=_offering(_JSON, "text/csv"))
+async def get_answer(
+    service: Service, owner: Owner, job_id: JobId, format: Literal["json", "csv"] = "json"
+) -> StreamingResponse:
+    """The answer in the user's terms: a graph's cut, or a completed matrix. `json` has the result's `answer` with
+    its arrays. `csv` has a row for each vertex, entry or variable.
     """
-    return await _export(service, owner, job_id, "answer.json")
+    return await _export(service, owner, job_id, f"answer.{format}")
 
 
 @router.get("/problem", response_class=StreamingResponse, responses={200: _offering(_BINARY)[200]})

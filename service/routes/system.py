@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from fastapi import APIRouter, Depends
-from fastapi.responses import PlainTextResponse
+from fastapi import APIRouter, Depends, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from service.catalog import example_catalog, option_catalog
@@ -45,13 +44,13 @@ def _worker(worker: dict[str, Any]) -> Worker:
     )
 
 
-@keyed.get("/metrics", response_class=PlainTextResponse)
-def get_metrics(service: Service) -> PlainTextResponse:
+@keyed.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def get_metrics(service: Service) -> Response:
     """In Prometheus's text format."""
     for state, count in service.store.counts().items():
         service.metrics.jobs.labels(state).set(count)
     service.metrics.workers.set(sum(not worker["error"] for worker in service.cluster.describe()["workers"]))
-    return PlainTextResponse(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 
 @public.get("/healthz")

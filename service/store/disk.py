@@ -102,7 +102,8 @@ class DataDirectory:
         for scratch in self._scratch.glob("*.part"):
             scratch.unlink()
         for problem in self._jobs.glob(f"{'[0-9a-f]' * 16}/{PROBLEM}"):
-            if problem.parent.name not in job_ids:
+            # A solution without a row means a lost database, not a crash, and is then all that its owner has.
+            if problem.parent.name not in job_ids and not problem.with_name(SOLUTION).exists():
                 self.remove(problem.parent.name)
 
 

@@ -15,7 +15,7 @@ from service.store.disk import CHECKPOINT, PROBLEM, SOLUTION, DataDirectory
 from service.store.rows import Submission, insert, job_of, update
 
 _QUEUE = "FROM jobs WHERE state = 'queued' ORDER BY priority DESC, queued_at, number"
-_NOT_YET_RUN = {"started_at": None, "ended_at": None, "notes": [], "progress": None, "result": None, "error": None}
+_NOT_YET_RUN = dict.fromkeys(("started_at", "ended_at", "progress", "result", "error"))
 
 
 class NoSuchJobError(LookupError):
@@ -132,7 +132,7 @@ class JobStore:
         """Sends an ended job to the back of the queue, to start afresh."""
         with self.database.write() as connection:
             _row(connection, job_id, owner)
-            _move(connection, job_id, Event.RETRY, queued_at=time.time(), **_NOT_YET_RUN)
+            _move(connection, job_id, Event.RETRY, queued_at=time.time(), notes=[], **_NOT_YET_RUN)
             self._require_place(connection, already_queued=1)
             connection.execute("DELETE FROM iterations WHERE job = ?", (job_id,))
             self.files.discard(job_id, CHECKPOINT)
