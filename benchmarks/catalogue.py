@@ -21,7 +21,6 @@ SDPMESH = [sys.executable, "-m", "sdpmesh"]
 class Reference:
     name: str
     status: str
-    objective: float | None
     csdp_error: float | None
     fastest_peer: str
 
@@ -35,7 +34,7 @@ def references() -> dict[str, Reference]:
             Reference(
                 Path(row["file"]).name.split(".")[0],
                 row["status"],
-                *(float(row[key]) if row[key] else None for key in ("objective", "csdp_error")),
+                float(row["csdp_error"]) if row["csdp_error"] else None,
                 row["fastest_peer"],
             )
             for row in csv.DictReader(file, delimiter="\t")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -31,12 +32,16 @@ def rate(amount: float, work: Callable[[], object]) -> float:
     return amount / min(times)
 
 
+def read(name: str) -> sdpmesh.Problem:
+    return cast(sdpmesh.Problem, sdpmesh.read(sdpa_file(name)))
+
+
 def dual_system(name: str) -> DualSystem:
-    problem = sdpmesh.read(sdpa_file(name))
+    problem = read(name)
     run = Run(problem, Options())
     run.schur = "matrix-free"
     system = DualSystem(problem, run, SchurSettings())
-    system.first_mu()
+    system.refresh()
     return system
 
 
@@ -64,7 +69,7 @@ def dual_rates() -> Rates:
 
 
 def primal_dual_rates() -> Rates:
-    problem = sdpmesh.read(sdpa_file("control8"))
+    problem = read("control8")
     space = Data(problem).space
     schur, identity = SchurMatrix(space, Run(problem, Options())), space.identity()
     M = np.asfortranarray(np.eye(4000) + 1e-4)

@@ -56,7 +56,7 @@ def run_process(command: Sequence[str], limit: float | None = None) -> tuple[Mea
 
 def run_ours(file: Path, options: Sequence[str] = ()) -> Measured:
     measured, output = run_process([*SDPMESH, "solve", str(file), "--json", *options])
-    result = json.loads(output) if output.strip() else {"status": "failed", "seconds": measured.seconds}
+    result: dict[str, Any] = json.loads(output) if output.strip() else {"status": "failed", "seconds": measured.seconds}
     errors = [math.inf if error is None else abs(error) for error in result.get("dimacs_errors") or []]
     return Measured(measured.seconds, measured.peak_bytes, False, max(errors, default=math.nan), result)
 

@@ -31,7 +31,7 @@ def entries_at(blocks: list[Any], block: Ints, row: Ints, col: Ints) -> Floats:
 def inner_products(problem: Problem, X: list[Any]) -> Floats:
     """C•X, A_1•X, …, A_m•X."""
     terms = problem.weight * problem.value * entries_at(X, problem.block, problem.row, problem.col)
-    return np.bincount(problem.matrix, terms, problem.m + 1)
+    return np.bincount(problem.matrix, terms, problem.m + 1).astype(float, copy=False)
 
 
 def combination(problem: Problem, cost: float, y: Floats) -> list[Any]:

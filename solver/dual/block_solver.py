@@ -26,7 +26,8 @@ class BlockSolver:
             strict=True,
         )
         cones, sizes = np.append(problem.cones, Cone.DIAGONAL), np.append(problem.sizes, problem.m)
-        self._data = Data(Problem.from_entries(cones, sizes, problem.b, *(np.append(*pair) for pair in entries)))
+        matrix, block, row, col, value = (np.append(*pair) for pair in entries)
+        self._data = Data(Problem.from_entries(cones, sizes, problem.b, matrix, block, row, col, value))
         self._schur = SchurMatrix(self._data.space, operator.run)
         self._ridge_places = self._data.space.start[-1] + each
 

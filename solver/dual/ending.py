@@ -50,7 +50,7 @@ def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y:
             goal = 0.1 * least
         del X, scaled
         last = size
-        recovery.correct(system.solve(residual / step.mu, limit=CG_LIMIT, residual=min(goal, 0.1 * size) / step.mu)[0])
+        recovery.correct(system.solve(residual / step.mu, limit=CG_LIMIT, residual=min(goal, 0.1 * size) / step.mu).x)
     return min(verdicts, key=lambda verdict: verdict.worst)
 
 

@@ -51,7 +51,8 @@ class LocalEntries:
         self.members = self.squares = 0.0  # Σ c and Σ c² over the groups' sizes c, for the cost of a build
 
     def diagonal(self, values: Floats) -> Floats:
-        return np.bincount(self._known_owner, inverse_products.squared_norms(*self._parts, values), self.m)
+        norms = inverse_products.squared_norms(*self._parts, values)
+        return np.bincount(self._known_owner, norms, self.m).astype(float, copy=False)
 
     def remainder(self, values: Floats, partial: PartialCholesky) -> Callable[[Floats], Floats]:
         """An approximation of Z⁻¹ for what the pivots leave of M."""

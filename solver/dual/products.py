@@ -141,9 +141,10 @@ class DenseProduct(_InverseProduct):
     def multiply(self, vector: Floats) -> Floats:
         values, n, lanes = self._spread @ vector, len(self.W), threads.lanes(self.flops)
         if self._on_diagonal:
-            v, cuts = np.bincount(self._row, values, n), (n * np.sqrt(np.arange(lanes + 1) / lanes)).astype(int)
+            v, cuts = np.zeros(n), (n * np.sqrt(np.arange(lanes + 1) / lanes)).astype(int)
+            v[self._row] = values
             parts = threads.each(lambda k: inverse_products.squared_product(self.W, v, *cuts[k : k + 2]), range(lanes))
-            return self._collect @ sum(parts)[self._row]
+            return self._collect @ np.sum(parts, axis=0)[self._row]
         V, out = (*self._whole[:2], values[self._whole[2]]), np.empty(len(values))
         threads.each(
             lambda k: inverse_products.sampled_sandwich(self.W, *V, self._starts, self._row, out, k, lanes),

@@ -95,7 +95,8 @@ class Recovery:
         if not len(self._row):
             return np.zeros(0)
         if self._chordal:
-            tree, _ = self._tree, self.system.gradient
+            self.system.refresh()
+            tree = self._tree
             node = tree.node[tree.position[self._col]]
             inverse = self._chordal.values[self._places - tree.panel_starts[node] + tree.clique_starts[node]]
             return share * inverse + self._chordal.sandwich(v)[self._places]

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from solver.arrays import Floats, Ints, Sparse
 from solver.dual.lifting import Lifted
 from solver.linalg import sparse_cholesky
-from solver.linalg.chordal import Kernels
+from solver.linalg.supernodal import FactorKernels
 from solver.linalg.supernodes import EliminationTree, Supernodes
 
 
@@ -24,7 +24,7 @@ class Slack:
     """Vectors and matrices here are numbered by the supernodes' `position`."""
 
     def __init__(self, lifted: Lifted, analysis: Analysis, tree: Supernodes) -> None:
-        self.lifted, self.analysis, self.tree, self.kernels = lifted, analysis, tree, Kernels(tree)
+        self.lifted, self.analysis, self.tree, self.kernels = lifted, analysis, tree, FactorKernels(tree)
         row, col = tree.position[lifted.row], tree.position[lifted.col]
         self.row, self.col = np.maximum(row, col), np.minimum(row, col)
         off = np.flatnonzero(row != col)

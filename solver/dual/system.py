@@ -7,7 +7,7 @@ and adds only μ·ridge·y to the primal residual.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from solver.dual.linear_solvers import DirectSolver, IterativeSolver, LinearSolv
 from solver.dual.operator import SchurOperator
 from solver.dual.slack import Slack
 from solver.linalg import sparse_cholesky
+from solver.linalg.cg import Solution
 from solver.methods import Estimate
 from solver.problem import Problem
 from solver.run import Run
@@ -90,9 +91,13 @@ class DualSystem:
     @property
     def gradient(self) -> Floats:
         """A(S⁻¹)."""
+        self.refresh()
+        return self._gradient
+
+    def refresh(self) -> None:
+        """Brings the operator to the present y."""
         if not self._refreshed:
             self._gradient, self._refreshed = self.operator.refresh(self.y), True
-        return self._gradient
 
     def move_to(self, y: Floats, least_log_det: float = -math.inf) -> bool:
         """Makes y the iterate, unless S is not positive definite there or its ln det is too low."""
@@ -109,8 +114,8 @@ class DualSystem:
         if self.lifted.shifted:
             return float(-self.b[-1] * self.y[-1] / self.order)
         gradient, diagonal = self.gradient, self.operator.diagonal()
-        size = self.b @ (self.b / diagonal)
-        return 1 / (max(0.0, self.b @ (gradient / diagonal)) / size + size**-0.5) if size > 0 else 1.0
+        size, pull = float(self.b @ (self.b / diagonal)), float(self.b @ (gradient / diagonal))
+        return 1 / (max(0.0, pull) / size + size**-0.5) if size > 0 else 1.0
 
     def state(self, mu: float) -> dict[str, Any]:
         return {"y": self.y, "mu": mu, "last_b": self.b[-1], "ridge": self.operator.ridge}
@@ -144,29 +149,28 @@ class DualSystem:
         """Of (11)."""
         return self.b / mu - self.gradient - self.operator.ridge * self.y
 
-    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> tuple:
-        self.gradient  # noqa: B018  (brings the operator up to date)
+    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
+        self.refresh()
         if not self._solver_ready:
             self.solver.refresh()
             self._solver_ready = True
-        solution = self.solver.solve(right, limit=limit, energy=energy, residual=residual)
-        return solution.x, solution.residual, solution.iterations, solution.converged
+        return self.solver.solve(right, limit=limit, energy=energy, residual=residual)
 
     def newton(self, mu: float, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> NewtonStep:
         """An inexact solution of (11), to CG's bounds on the relative M-norm error or on the residual's norm."""
         right = self.right_side(mu)
-        dy, left_over, iterations, converged = self.solve(right, limit=limit, energy=energy, residual=residual)
+        found = self.solve(right, limit=limit, energy=energy, residual=residual)
+        dy, left_over = found.x, found.residual
         if not np.isfinite(dy).all():
             raise np.linalg.LinAlgError("the Newton step is not finite")
         delta = math.sqrt(max(0.0, dy @ (right - left_over)))
         primal_residual = -mu * (left_over + self.operator.ridge * (self.y + dy))
         gap = mu * (self.order + dy @ self.gradient)
-        return NewtonStep(self.y, mu, dy, delta, gap, primal_residual, iterations, converged)
+        return NewtonStep(self.y, mu, dy, delta, gap, primal_residual, found.iterations, found.converged)
 
     def at_rest(self, mu: float) -> NewtonStep:
         """The step Δy = 0, whose X is μ S⁻¹."""
-        step = NewtonStep(self.y, mu, 0 * self.y, math.inf, mu * self.order, self.b)
-        return replace(step, residual=mu * self.gradient - self.b)
+        return NewtonStep(self.y, mu, 0 * self.y, math.inf, mu * self.order, mu * self.gradient - self.b)
 
     def implies_definite_x(self, step: NewtonStep) -> bool:
         """X is positive definite exactly when S − ΔS is, and δ < 1 is enough for that (Lemma 3)."""
@@ -178,7 +182,7 @@ class DualSystem:
     def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:
         """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0."""
         y, log_det, ridge = step.y, self.log_det, self.operator.ridge
-        slope, bend = (self.b / step.mu - ridge * y) @ step.dy, ridge * step.dy @ step.dy / 2
+        slope, bend = float((self.b / step.mu - ridge * y) @ step.dy), float(ridge * step.dy @ step.dy / 2)
         for _ in range(HALVINGS):
             self.run.poll()
             if self.move_to(y + alpha * step.dy, log_det - alpha * slope + alpha**2 * bend if ascent else -math.inf):

@@ -42,12 +42,12 @@ def conjugate_gradients(
         return Solution(x, r, 0, True)
     result_x, result_r = (x, r) if energy else (x.copy(), r.copy())
     direction, gains, total = precondition(r).copy(), [], 0.0
-    rz = r @ direction
+    rz = float(r @ direction)
     for iteration in range(1, limit + 1):
         if poll:
             poll()
         image = multiply(direction)
-        curvature = direction @ image
+        curvature = float(direction @ image)
         if not (curvature > 0 and rz > 0):  # rounding error has taken over
             break
         alpha = rz / curvature
@@ -57,14 +57,14 @@ def conjugate_gradients(
         total += gains[-1]
         if not energy:
             change = r - result_r
-            share = -(result_r @ change) / max(change @ change, 1e-300)
+            share = -(result_r @ change) / max(float(change @ change), 1e-300)
             result_x += share * (x - result_x)
             result_r += share * change
         # Slow convergence needs a longer window for the same confidence.
         if math.sqrt(result_r @ result_r) <= residual or sum(gains[-1 - iteration // 4 :]) <= energy**2 * total:
             return Solution(result_x, result_r, iteration, True)
         z = precondition(r)
-        rz, previous = r @ z, rz
+        rz, previous = float(r @ z), rz
         direction *= rz / previous
         direction += z
     return Solution(result_x, result_r, len(gains), False)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver.linalg import symbolic
-from solver.linalg.chordal import Kernels
+from solver.linalg.chordal import CliqueKernels
 from solver.linalg.shortfall import dense_shortfall
 from solver.linalg.supernodes import EXACT, EliminationTree, Supernodes
 from solver.partial import PartialMatrix
@@ -24,4 +24,4 @@ def partial_shortfall(matrix: PartialMatrix) -> float:
     panels[tree.locate(np.maximum(row, col), np.minimum(row, col), tree.panel_starts)] = lower.data
     offsets = symbolic.sum_down(tree.parent, tree.size**2)
     stack = np.empty((offsets + tree.size**2).max())
-    return max(map(dense_shortfall, Kernels(tree).indefinite_cliques(panels, stack, offsets)), default=0.0)
+    return max(map(dense_shortfall, CliqueKernels(tree).indefinite_cliques(panels, stack, offsets)), default=0.0)

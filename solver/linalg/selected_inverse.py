@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.linalg import threads
-from solver.linalg.chordal import Kernels
+from solver.linalg.chordal import CliqueKernels
 from solver.linalg.supernodes import HESSIAN_COST, Supernodes
 from solver.linalg.tree_schedule import schedule
 
@@ -14,7 +14,7 @@ from solver.linalg.tree_schedule import schedule
 class SelectedInverse:
     def __init__(self, tree: Supernodes) -> None:
         costs = tree.costs(HESSIAN_COST)
-        self._kernels, self._plan = Kernels(tree), schedule(tree, costs, threads.lanes(costs.sum()))
+        self._kernels, self._plan = CliqueKernels(tree), schedule(tree, costs, threads.lanes(costs.sum()))
         self._steps = np.empty(tree.panel_starts[-1])
         self.cliques = np.empty(tree.clique_starts[-1])  # S⁻¹ on each clique, whole
         self._held = np.zeros(len(costs), np.uint8)

@@ -65,7 +65,7 @@ def solving(count: int | None) -> Iterator[None]:
         if not _pools.libraries:
             _pools.list()
         if _pools.solves == 0:
-            _pools.cores = count or getattr(_pools.main(), "num_threads", 1)
+            _pools.cores = count or (_pools.main().num_threads if _pools.main() else 1)
             _pools.apply(_pools.cores)
         _pools.solves += 1
     try:

@@ -138,7 +138,7 @@ class _Path:
                     strides.mu *= math.sqrt(ending.PENALTY_GROWTH)
                 elif not system.widen_reach():
                     strides.reduce(0.0 if rules.epsilon else self._last_mu())
-            elif rules.line_search == "barrier" and strides.retreat(system.b @ step.dy):
+            elif rules.line_search == "barrier" and strides.retreat(float(system.b @ step.dy)):
                 system.move_to(strides.centre)
             run.checkpoint(lambda: system.state(strides.mu))
 

@@ -86,7 +86,7 @@ def test_approximate_inverse_is_exact_on_one_clique_and_beats_the_diagonal_elsew
             step = system.newton(mu, limit=100, energy=1e-6)
             system.advance(step, system.best_length(step), ascent=True)
         M, operator = dense_system(system)[2], system.operator
-        system.first_mu()
+        system.refresh()
         partial = PartialCholesky(operator.diagonal(), operator.columns, 5)
         plain = np.linalg.eigvals([partial(column) for column in M]).real
         partial.remainder = operator.product.local.remainder(operator.product.values, partial)
