@@ -20,6 +20,7 @@ function gauge(title) {
   const bar = element("progress", { ariaLabel: title });
   const reading = element("span", { className: "number" });
   const show = (fraction, text) => {
+    bar.hidden = fraction === null;
     bar.value = fraction;
     setText(reading, text);
   };
@@ -36,7 +37,7 @@ function createWorker({ name, address }) {
     setText(activity, tasks > 0 ? plural(tasks, "job") : "Idle");
     activity.className = `badge ${tasks > 0 ? "busy" : "idle"}`;
     load.show(cpu / 100 / Math.max(threads, 1), `${Math.round(cpu)}% · ${plural(threads, "core")}`);
-    memory.show(limit ? used / limit : 0, limit ? `${bytes(used)} of ${bytes(limit)}` : bytes(used));
+    memory.show(limit ? used / limit : null, limit ? `${bytes(used)} of ${bytes(limit)}` : bytes(used));
     setMessage(fault, error);
   }
   return { node: element("li", {}, heading, load.node, memory.node, fault), update };

@@ -2,7 +2,7 @@
 
 import { command } from "../shared/api.js";
 import { byId, element, setText } from "../shared/dom.js";
-import { duration, moment, plural, scientific, significant } from "../shared/format.js";
+import { duration, plural, scientific, shortMoment, significant } from "../shared/format.js";
 import { attempt } from "../shared/session.js";
 import { isActive, objective, queuePlace, showBadge, showProgress } from "../shared/standing.js";
 
@@ -18,7 +18,7 @@ function progressText(job) {
 
 export function createRow({ id, name, priority, submitted_at: submitted }) {
   const link = element("a", { href: `/jobs/${id}`, title: name }, name);
-  const subtitle = element("small", {}, moment(submitted), priority ? ` · priority ${priority}` : "");
+  const subtitle = element("small", {}, shortMoment(submitted), priority ? ` · priority ${priority}` : "");
   const badge = element("span");
   const bar = element("progress", { ariaLabel: "Progress" });
   const progress = element("small");
@@ -33,6 +33,7 @@ export function createRow({ id, name, priority, submitted_at: submitted }) {
     showBadge(badge, job);
     showProgress(bar, job);
     setText(progress, progressText(job));
+    progress.title = job.error?.message ?? "";
     setText(value, significant(objective(job), 8));
     setText(elapsed, duration(job.elapsed_seconds));
     if (!isActive(job) && document.activeElement === cancel) link.focus();

@@ -13,7 +13,6 @@ const POLL_MS = 1000;
 let formBuilt = false;
 
 async function buildForm(limits) {
-  if (formBuilt) return;
   const [catalog, { examples }] = await Promise.all([get("/v1/options"), get("/v1/examples")]);
   showCatalog(catalog);
   showSources(examples, limits.upload_bytes);
@@ -21,6 +20,7 @@ async function buildForm(limits) {
 }
 
 keepUpdated(async (about) => {
-  await Promise.all([buildForm(about.limits), updateJobList(), get("/v1/cluster").then(showCluster)]);
+  if (!formBuilt) await buildForm(about.limits);
+  await Promise.all([updateJobList(), get("/v1/cluster").then(showCluster)]);
   return POLL_MS;
 });

@@ -4,8 +4,14 @@ import { byId, element, setText, showList } from "../shared/dom.js";
 import { scientific, significant } from "../shared/format.js";
 
 // Which side is called primal depends on the input's format, so these names avoid the word.
-const NAMES = ["Equality constraints", "Variable in its cone", "Slack equation", "Slack in its cone", "Duality gap",
-  "Complementarity"];
+const NAMES = [
+  "Equality constraints",
+  "Variable in its cone",
+  "Slack equation",
+  "Slack in its cone",
+  "Duality gap",
+  "Complementarity",
+];
 // A bar runs from rounding error to 1.
 const DECADES = 16;
 

@@ -18,15 +18,21 @@ function confirmed(question, verb) {
 
 const ACTIONS = new Map([
   [cancel, (path) => command("POST", `${path}/cancel`)],
-  [retry, async (path, job) => {
-    if (job.result && !(await confirmed("Solve it again from the start? Its solution is dropped.", "Retry"))) return;
-    await command("POST", `${path}/retry`);
-  }],
-  [remove, async (path) => {
-    if (!(await confirmed("Delete this job, with its problem and its solution?", "Delete"))) return;
-    await command("DELETE", path);
-    location.replace("/");
-  }],
+  [
+    retry,
+    async (path, job) => {
+      if (job.result && !(await confirmed("Solve it again from the start? Its solution is dropped.", "Retry"))) return;
+      await command("POST", `${path}/retry`);
+    },
+  ],
+  [
+    remove,
+    async (path) => {
+      if (!(await confirmed("Delete this job, with its problem and its solution?", "Delete"))) return;
+      await command("DELETE", path);
+      location.replace("/");
+    },
+  ],
 ]);
 
 export function showActions(job) {

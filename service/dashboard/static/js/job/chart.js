@@ -12,7 +12,6 @@ const themed = (name) => getComputedStyle(document.documentElement).getPropertyV
 export class Chart {
   #series;
   #log;
-  #source;
   #plot;
   #lines;
   #goal;
@@ -22,9 +21,8 @@ export class Chart {
   constructor(Bokeh, figure, { series, log = false, height }) {
     this.#series = series;
     this.#log = log;
-    this.#source = new Bokeh.ColumnDataSource({ data: this.#columns([]) });
     this.#plot = this.#createPlot(Bokeh, height);
-    this.#lines = series.map((_, index) => this.#addLine(index));
+    this.#lines = series.map(({ name }) => this.#addLine(Bokeh, name));
     this.#goal = log && this.#plot.line({ x: [], y: [], line_dash: "dashed", line_width: 1.5 });
     this.#readings = series.map(() => element("b"));
     this.#paint();
@@ -38,17 +36,22 @@ export class Chart {
   }
 
   show(rows, tolerance) {
-    this.#source.data = this.#columns(rows);
     if (this.#goal) this.#goal.data_source.data = { x: [0, rows.at(-1).number], y: [tolerance, tolerance] };
-    for (const { dots } of this.#lines) dots.visible = rows.length <= MAX_DOTS;
-    this.#series.forEach(({ value, format }, index) => setText(this.#readings[index], format(value(rows.at(-1)))));
+    this.#series.forEach(({ value, format }, index) => {
+      const { source, dots } = this.#lines[index];
+      // The line passes over iterations at which the method did not know the value.
+      const known = rows.filter((row) => typeof value(row) === "number");
+      const x = Float64Array.from(known, (row) => row.number);
+      source.data = { x, y: Float64Array.from(known, (row) => this.#drawn(value(row))) };
+      dots.visible = known.length <= MAX_DOTS;
+      setText(this.#readings[index], known.length > 0 ? format(value(known.at(-1))) : "");
+    });
   }
 
-  #columns(rows) {
-    // NaN leaves a gap in the line.
-    const drawn = (value) => (this.#log ? (value > 0 ? Math.max(value, LOG_FLOOR) : NaN) : (value ?? NaN));
-    const values = this.#series.map(({ value }, index) => [`y${index}`, Float64Array.from(rows, (r) => drawn(value(r)))]);
-    return { x: Float64Array.from(rows, (row) => row.number), ...Object.fromEntries(values) };
+  /** A log scale has no place for zero. NaN leaves a gap in the line. */
+  #drawn(value) {
+    if (!this.#log) return value;
+    return value > 0 ? Math.max(value, LOG_FLOOR) : NaN;
   }
 
   #createPlot(Bokeh, height) {
@@ -67,14 +70,18 @@ export class Chart {
     });
     plot.xaxis.axis_label = "iteration";
     plot.xaxis.ticker = new Bokeh.BasicTicker({ min_interval: 1 });
-    if (!this.#log) plot.yaxis.ticker = new Bokeh.BasicTicker({ min_interval: 1, desired_num_ticks: 3 });
+    if (!this.#log) {
+      plot.yaxis.ticker = plot.ygrid.ticker = new Bokeh.BasicTicker({ min_interval: 1, desired_num_ticks: 3 });
+    }
     plot.xgrid.visible = false;
     return plot;
   }
 
-  #addLine(index) {
-    const columns = { x: { field: "x" }, y: { field: `y${index}` }, source: this.#source };
-    return { line: this.#plot.line({ ...columns, line_width: 2 }), dots: this.#plot.scatter({ ...columns, size: 4 }) };
+  #addLine(Bokeh, name) {
+    const source = new Bokeh.ColumnDataSource({ name, data: { x: [], y: [] } });
+    const columns = { x: { field: "x" }, y: { field: "y" }, source };
+    const line = this.#plot.line({ ...columns, line_width: 2 });
+    return { source, line, dots: this.#plot.scatter({ ...columns, size: 4 }) };
   }
 
   #paint() {

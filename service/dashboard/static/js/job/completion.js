@@ -24,13 +24,6 @@ function preview(answer) {
   return [element("div", { className: "scroller matrix", tabIndex: 0, role: "region", ariaLabel: "Entries" }, table)];
 }
 
-function* table(answer) {
-  yield ["", ...answer.columns];
-  for (const [row, name] of answer.rows.entries()) {
-    yield [name, ...answer.columns.map((_, column) => entry(answer, row, column))];
-  }
-}
-
 export const completion = {
   title: "Completed matrix",
   sentence({ status, objective, answer: { rank, observed_error: error } }) {
@@ -39,5 +32,4 @@ export const completion = {
     return `${found} Its nuclear norm, ${significant(objective, 7)}, is the least of any matrix that fits them.`;
   },
   preview,
-  table,
 };

@@ -8,7 +8,7 @@ import { attempt } from "../shared/session.js";
 // The browser has long since begun to save the file by then.
 const BLOB_LIFETIME_MS = 60_000;
 
-export function save({ name, blob }) {
+function save({ name, blob }) {
   const href = URL.createObjectURL(blob);
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), BLOB_LIFETIME_MS);
@@ -28,11 +28,15 @@ function createLink([text, href]) {
   return { node, update() {} };
 }
 
+function routes(result) {
+  if (!result) return [];
+  const solutions = ["sol", "npz", "json"].map((format) => [`Solution .${format}`, `solution?format=${format}`]);
+  if (result.status.endsWith("infeasible")) return solutions;
+  if (!result.answer.model) return [...solutions, ["Variables .csv", "answer?format=csv"]];
+  return [["Answer .csv", "answer?format=csv"], ["Answer .json", "answer"], ...solutions];
+}
+
 export function showDownloads({ id, result }) {
-  const formats = result ? ["sol", "npz", "json"] : [];
-  const links = formats.map((format) => [`Solution .${format}`, `solution?format=${format}`]);
-  if (result && Object.keys(result.answer).length > 0) links.push(["Answer .json", "answer"]);
-  links.push(["Problem", "problem"]);
-  const items = links.map(([text, route]) => [text, `/v1/jobs/${id}/${route}`]);
-  showList(byId("downloads"), items, ([text]) => text, createLink);
+  const links = [...routes(result), ["Problem", "problem"]].map(([text, route]) => [text, `/v1/jobs/${id}/${route}`]);
+  showList(byId("downloads"), links, ([text]) => text, createLink);
 }

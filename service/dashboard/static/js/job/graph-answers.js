@@ -6,40 +6,38 @@ import { count, significant } from "../shared/format.js";
 const MAX_NAMES = 24;
 // The bound's digits that the default tolerance vouches for.
 const DIGITS = 7;
+const NO_BOUND = "The solve did not reach its tolerance, so it proves no bound.";
 
+const percent = (share) => `${Math.min(100, Math.floor(1000 * share) / 10)}%`;
 const vertexCount = (amount) => (amount === 1 ? "1 vertex" : `${count(amount)} vertices`);
 
 function group(title, names) {
   const items = names.slice(0, MAX_NAMES).map((name) => element("li", {}, String(name)));
-  if (names.length > MAX_NAMES) items.push(element("li", { className: "muted" }, `and ${count(names.length - MAX_NAMES)} more`));
+  const rest = names.length - items.length;
+  if (rest > 0) items.push(element("li", { className: "muted" }, `and ${count(rest)} more`));
   const heading = element("h3", {}, `${title} `, element("small", {}, vertexCount(names.length)));
   return element("section", {}, heading, element("ul", { className: "members" }, ...items));
 }
 
 const marked = (vertices, marks, mark) => vertices.filter((_, index) => marks[index] === mark);
-const listing = (title, vertices, marks) => [["vertex", title], ...vertices.map((name, index) => [name, marks[index]])];
 
 export const maxcut = {
   title: "Maximum cut",
   sentence({ status, objective, answer: { cut_value: weight } }) {
     const found = `The cut found has weight ${significant(weight)}.`;
-    if (status !== "optimal") return `${found} The solve did not reach its tolerance, so it proves no bound.`;
+    if (status !== "optimal") return `${found} ${NO_BOUND}`;
     const share = weight > 0 ? `, so this one has at least ${percent(weight / objective)} of the best` : "";
     return `${found} No cut weighs more than ${significant(objective, DIGITS)}${share}.`;
   },
   preview: ({ vertices, side }) => [0, 1].map((mark) => group(`Side ${mark}`, marked(vertices, side, mark))),
-  table: ({ vertices, side }) => listing("side", vertices, side),
 };
-
-const percent = (share) => `${Math.min(100, Math.floor(1000 * share) / 10)}%`;
 
 export const theta = {
   title: "Lovász theta",
   sentence({ status, objective, answer }) {
     const found = `The stable set found has ${vertexCount(answer.stable_set_size)}, no two of them joined by an edge.`;
-    if (status !== "optimal") return `${found} The solve did not reach its tolerance, so it proves no bound.`;
+    if (status !== "optimal") return `${found} ${NO_BOUND}`;
     return `${found} Theta is ${significant(objective, DIGITS)}, and no stable set is larger than that.`;
   },
   preview: ({ vertices, chosen }) => [group("Stable set", marked(vertices, chosen, 1))],
-  table: ({ vertices, chosen }) => listing("chosen", vertices, chosen),
 };

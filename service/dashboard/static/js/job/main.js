@@ -24,7 +24,8 @@ const log = new IterationLog(path);
 async function update() {
   const job = await get(path);
   const changed = await log.catchUp(job);
-  for (const show of [showSummary, showActions, showDownloads, showAccuracy, showAnswer, showRecords]) show(job);
+  showSummary(job, log.rows);
+  for (const show of [showActions, showDownloads, showAccuracy, showAnswer, showRecords]) show(job);
   if (changed) showIterations(log);
   showCharts(job, log, changed);
   return isActive(job) ? ACTIVE_POLL_MS : ENDED_POLL_MS;

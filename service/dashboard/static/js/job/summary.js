@@ -4,22 +4,33 @@ import { byId, setText, showFacts } from "../shared/dom.js";
 import { count, duration, scientific, significant } from "../shared/format.js";
 import { showBadge, showProgress, standing } from "../shared/standing.js";
 
-export function showSummary(job) {
+const finalFigures = (result) => [
+  ["Primal objective", significant(result.primal_objective)],
+  ["Dual objective", significant(result.dual_objective)],
+  ["Error of the ray", scientific(result.statistics.certificate_error)],
+  ["Iterations", count(result.iterations)],
+];
+
+/** A method may not know a figure at every iteration. Its last known value then stays. */
+function runningFigures(rows) {
+  if (rows.length === 0) return [];
+  const lastKnown = (name, format) => format(rows.findLast((row) => row[name] !== null)?.[name]) || "–";
+  return [
+    ["Primal objective", lastKnown("primal_objective", significant)],
+    ["Dual objective", lastKnown("dual_objective", significant)],
+    ["Gap", lastKnown("gap", scientific)],
+    ["Iterations", count(rows.at(-1).number)],
+  ];
+}
+
+export function showSummary(job, rows) {
   const { word, tone, sentence } = standing(job);
-  const { result, progress } = job;
-  const latest = result ?? progress;
   document.title = `${word} · ${job.name} · sdpmesh`;
   setText(byId("job-name"), job.name);
   showBadge(byId("job-state"), job);
   byId("summary").className = `card stack summary ${tone}`;
   setText(byId("verdict"), sentence);
   showProgress(byId("progress"), job);
-  showFacts(byId("figures"), [
-    ["Primal objective", latest && (significant(latest.primal_objective) || (result ? "" : "–"))],
-    ["Dual objective", significant(latest?.dual_objective)],
-    ["Gap", !result && progress && (scientific(progress.gap) || "–")],
-    ["Error of the ray", scientific(result?.statistics.certificate_error)],
-    ["Iterations", count(result?.iterations ?? progress?.number)],
-    ["Elapsed", duration(job.elapsed_seconds)],
-  ]);
+  const figures = job.result ? finalFigures(job.result) : runningFigures(rows);
+  showFacts(byId("figures"), [...figures, ["Elapsed", duration(job.elapsed_seconds)]]);
 }

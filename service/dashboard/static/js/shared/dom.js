@@ -43,5 +43,10 @@ export function showFacts(list, pairs) {
     const value = element("dd");
     return { node: element("div", {}, element("dt", {}, term), value), update: ([, text]) => setText(value, text) };
   };
-  showList(list, pairs.filter(([, text]) => text), ([term]) => term, createFact);
+  showList(
+    list,
+    pairs.filter(([, text]) => text),
+    ([term]) => term,
+    createFact,
+  );
 }

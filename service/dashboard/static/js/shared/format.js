@@ -1,6 +1,9 @@
 // Numbers as text. Each format turns a missing value into the empty text.
 
-const optional = (format) => (value, ...rest) => (value === null || value === undefined ? "" : format(value, ...rest));
+const optional =
+  (format) =>
+  (value, ...rest) =>
+    value === null || value === undefined ? "" : format(value, ...rest);
 
 export const count = optional((value) => value.toLocaleString("en-US"));
 
@@ -29,6 +32,9 @@ export const bytes = optional((size) => {
 
 export const moment = optional((iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" }));
 
+export const shortMoment = (iso) =>
+  new Date(iso).toLocaleString([], { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" });
+
 /** "cg_iterations" becomes "CG iterations". */
 export function label(name) {
   const words = name.replaceAll("_", " ").replace(/\bcg\b/, "CG");
@@ -41,7 +47,9 @@ export const anyValue = optional((value) => {
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "string") return value;
   if (Array.isArray(value)) return value.map(anyValue).join(", ");
-  return Object.entries(value).map(([name, item]) => `${name}: ${anyValue(item)}`).join(", ");
+  return Object.entries(value)
+    .map(([name, item]) => `${name}: ${anyValue(item)}`)
+    .join(", ");
 });
 
 export const labelled = (record) => Object.entries(record).map(([name, value]) => [label(name), anyValue(value)]);

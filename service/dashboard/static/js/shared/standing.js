@@ -47,7 +47,8 @@ const STATES = {
 
 export const isActive = (job) => job.state === "queued" || job.state === "running";
 
-export const queuePlace = (job) => `${job.queue_position === 1 ? "next" : `number ${count(job.queue_position)}`} in line`;
+export const queuePlace = (job) =>
+  `${job.queue_position === 1 ? "next" : `number ${count(job.queue_position)}`} in line`;
 
 export function standing(job) {
   const [word, tone, sentence] = (job.result ? STATUSES[job.result.status] : STATES[job.state])(job);
@@ -60,11 +61,11 @@ export function showBadge(badge, job) {
   badge.className = `badge ${tone}`;
 }
 
-/** The bar is there while the job runs, and has no value before the first iteration. */
+/** The bar is there while the job runs. It has no value until a gap is known, and keeps it while none is. */
 export function showProgress(bar, job) {
   bar.hidden = job.state !== "running";
-  if (job.progress) bar.value = job.progress.fraction;
-  else bar.removeAttribute("value");
+  if (!job.progress) bar.removeAttribute("value");
+  else if (job.progress.gap !== null) bar.value = job.progress.fraction;
 }
 
 /** A method may know only its dual objective at first. */
