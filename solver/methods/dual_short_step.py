@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import LinAlgError, norm
 
+from solver.arrays import Floats
 from solver.dual import ending
 from solver.dual.lifting import Lifted
 from solver.dual.linear_solvers import SchurSettings
@@ -154,13 +155,13 @@ class _Walk:
         return True
 
     def _report(self, step: NewtonStep, alpha: float, **details: float) -> None:
-        self.system.report(step, alpha, **details)
+        self.system.report(step, alpha, None, **details)
         self.run.checkpoint(lambda: self.system.state(self.mu))
 
 
 def _pseudoinverse_norm(lifted: Lifted) -> float:
     """‖A†‖₂ = λ_min(AAᵀ)^-½, by a few inverse iterations. It is at least 1/‖A_i‖ for each i."""
-    v = np.random.default_rng(0).standard_normal(lifted.m)
+    v: Floats = np.random.default_rng(0).standard_normal(lifted.m)
     for _ in range(5):
         v = lifted.solve_gram(v / norm(v))
     return math.sqrt(np.fmax(norm(v), 1 / lifted.squares.min()))

@@ -32,6 +32,8 @@ LONGEST_STEP = 4.0
 # With the guaranteed step, the iteration limit is the paper's bound for this log(n/ε).
 LOG_RANGE = 70
 SEARCH_LIMIT = 2000
+# Ψ is evaluated after each update of μ, so smaller updates would only burn time.
+LEAST_THETA = 0.001
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,10 @@ class Parameters:
     def __post_init__(self) -> None:
         if self.q < math.e or (self.sigma is not None and self.sigma < 1):  # (3.1)
             raise InputError("the finite kernel needs q >= e = 2.71828... and sigma >= 1")
-        if not 0 < self.theta < 1:
-            raise InputError(f"theta must lie between 0 and 1, not {self.theta:g}")
-        if self.tau is not None and self.tau < 1:
-            raise InputError(f"tau must be at least 1, not {self.tau:g}")
+        if not LEAST_THETA <= self.theta < 1:
+            raise InputError(f"theta must lie between {LEAST_THETA} and 1, not {self.theta:g}")
+        if self.tau is not None and not 1 <= self.tau <= 1e12:
+            raise InputError(f"tau must lie between 1 and 1e12, not {self.tau:g}")
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
@@ -63,17 +65,18 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
 
     def Psi(current: Embedded) -> float:  # (4.1)
         value = float(kernel.value(current.spectrum(mu)).sum()) if current.interior else math.inf
-        return value if value < math.inf else math.inf
+        return math.inf if math.isnan(value) else value
 
-    with following(data, run) as course:
+    with following(data, run, "target_mu") as course:
         point, saved = course.start(starting_point(data, (1.0, 1.0)))
-        mu = saved["tau"]
+        mu = saved["target_mu"]
         current = Embedded(point, saved.get("kappa", mu), saved.get("h", 1.0))
         if course.monitor.finished(point):
             return
         for _ in run.steps(int(limit if parameters.step == "guaranteed" else SEARCH_LIMIT)):
             while (before := Psi(current)) <= tau:  # the outer iteration
                 mu *= 1 - theta
+                run.poll()
             move = current.move(schur, mu, kernel.derivative)  # (2.6), with −ψ′(V) on the right
             delta = float(norm(kernel.derivative(current.spectrum(mu)))) / 2  # (4.2)
             alpha = _step(current, move, kernel.default_step(delta), Psi, parameters.step == "search")
@@ -81,7 +84,7 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
             after = Psi(current)
             if not after < before:
                 raise LinAlgError("no step lowers the proximity function")
-            saved = {"tau": mu, "kappa": current.kappa, "h": current.h}
+            saved = {"target_mu": mu, "kappa": current.kappa, "h": current.h}
             if course.ends(current.point, alpha, saved, psi_before=before, psi=after, delta=delta):
                 return
 

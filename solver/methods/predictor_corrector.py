@@ -12,7 +12,8 @@ from typing import Literal
 
 from numpy.linalg import norm
 
-from solver.errors import InputError
+from solver.errors import InputError, LimitError
+from solver.options import format_size
 from solver.path_following.course import estimate, following, iteration_limit
 from solver.path_following.neighbourhood import StepRule, check_widths, correct, distance, guaranteed_step, predict
 from solver.primal_dual.data import Data
@@ -68,6 +69,7 @@ class Parameters:
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data, (alpha, beta), kappa = Data(problem), parameters.widths, parameters.kappa
+    _check_memory(data, run, parameters)
     schur = SchurMatrix(data.space, run)
     rho = parameters.rho or START_MARGIN * max(starting_sizes(data))
     omega = (beta - alpha) * math.sqrt(kappa)
@@ -102,6 +104,16 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
                 note_no_solution(run, rho, presolved=problem is not run.original)
                 if parameters.rho:
                     return
+
+
+def _check_memory(data: Data, run: Run, parameters: Parameters) -> None:
+    """Only two directions have a Kronecker product for M. The others hold every A_i densely, and a scaled copy."""
+    needed = 16.0 * data.m * (data.space.size + data.m)
+    if parameters.sigma not in (HKM, NESTEROV_TODD) and needed > run.memory:
+        raise LimitError(
+            f"this direction needs about {format_size(needed)}, and the memory limit is {format_size(run.memory)}; "
+            "hkm and nt need less"
+        )
 
 
 def note_no_solution(run: Run, rho: float, presolved: bool = False) -> None:

@@ -37,14 +37,15 @@ def iteration_limit(data: Data) -> int:
 @dataclass
 class Course:
     monitor: Monitor
+    target: str  # the method's name for the τ in XS = τI
     _best_error: float = math.inf
     _best_tau: float = 0.0
 
     def start(self, centred: Iterate) -> tuple[Iterate, dict[str, float]]:
-        """The checkpoint's point and numbers, or else this point of the central path and its `tau`."""
+        """The checkpoint's point and numbers, or else this point of the central path and its target."""
         data, state = self.monitor.data, self.monitor.run.resumed_state()
         if state is None:
-            return centred, {"tau": centred.mu or 1.0}
+            return centred, {self.target: centred.mu or 1.0}
         numbers = {name: float(value) for name, value in state.items() if name not in ("X", "y", "S")}
         return Iterate(data, state["X"], state["y"], state["S"]), numbers
 
@@ -53,20 +54,20 @@ class Course:
         return max(self.monitor.gaps(point)) <= self.monitor.run.tolerance and self.monitor.finished(point)
 
     def ends(self, point: Iterate, step: float, saved: dict[str, float], **details: float) -> bool:
-        """Closes an iteration, and says whether it was the last. `saved` is reported too, and must hold `tau`."""
+        """Closes an iteration, and says whether it was the last. `saved` is reported too, and holds the target."""
         self.monitor.report(point, step, **saved, **details)
         self.monitor.run.checkpoint(lambda: point.state() | saved)
         if self.monitor.finished(point):
             return True
         if (error := self.monitor.error(point)) < self._best_error / 2:
-            self._best_error, self._best_tau = error, saved["tau"]
-        elif error < 1e-2 and saved["tau"] < FRUITLESS * self._best_tau:
+            self._best_error, self._best_tau = error, saved[self.target]
+        elif error < 1e-2 and saved[self.target] < FRUITLESS * self._best_tau:
             raise LinAlgError("rounding error keeps the residuals from falling")
         return False
 
 
 @contextmanager
-def following(data: Data, run: Run) -> Iterator[Course]:
+def following(data: Data, run: Run, target: str = "tau") -> Iterator[Course]:
     """Offers the best iterate however the loop ends, and takes a LinAlgError for a stall."""
     with Monitor(data, run) as monitor, np.errstate(all="ignore"):
-        yield Course(monitor)
+        yield Course(monitor, target)

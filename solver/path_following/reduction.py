@@ -61,7 +61,8 @@ class ReducedSystem:
 
     def __init__(self, point: Iterate, mu: float, share: float) -> None:
         self.point, self.share, self.data, self.scaling = point, share, point.data, Hkm(point)
-        self.r_p, self.R_d = (share * point.primal_residual, share * point.dual_residual) if share else (0.0, 0.0)
+        self.r_p: Floats | float = share * point.primal_residual if share else 0.0
+        self.R_d: Floats | float = share * point.dual_residual if share else 0.0
         self.target = mu * point.S_inverse - point.X
         self.known = self.target - self.scaling.apply(point.dual_residual) * share if share else self.target
         self.g = self.r_p - self.data.apply(self.known)
