@@ -110,7 +110,7 @@ class Client:
 
     def jobs(self, state: str | None = None) -> Iterator[Json]:
         """Newest first. Pages are fetched as they are needed."""
-        query: Json = {"limit": 200} | ({"state": state} if state else {})
+        query: Json = {"state": state} if state else {}
         while True:
             page = self._json("GET", "/v1/jobs", params=query)
             yield from page["jobs"]

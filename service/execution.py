@@ -29,6 +29,7 @@ class Execution:
         self.estimated_bytes = job.estimated_bytes
         self._job, self._store, self._metrics, self._stopping = job, store, metrics, stopping
         self._notes: list[str] = []
+        self._warned = False
         self._fraction = job.progress.fraction if job.progress else 0.0
 
     def run(self, cluster: Cluster, checkpoint_seconds: float) -> None:
@@ -100,7 +101,9 @@ class Execution:
         try:
             yield
         except DiskFullError:
-            log_job(self._job.id, "the disk is full: going on without recording progress", logging.WARNING)
+            if not self._warned:
+                log_job(self._job.id, "the disk is full: going on without recording progress", logging.WARNING)
+            self._warned = True
 
     def _fail(self, code: str, message: str) -> None:
         log_job(self._job.id, f"failed: {message}", logging.WARNING)

@@ -1,6 +1,7 @@
 """Runs the application under uvicorn until SIGINT or SIGTERM."""
 
 import errno
+import gc
 import signal
 import socket
 import sys
@@ -51,6 +52,7 @@ def serve(settings: Settings, listener: socket.socket, on_start: Callable[[str],
         app = create_app(settings)
         try:
             config = uvicorn.Config(app, log_config=None, ws="none", timeout_graceful_shutdown=GRACE_SECONDS)
+            gc.freeze()  # or each full collection would walk all that was imported, and hold up requests meanwhile
             print(f"sdpmesh is serving at {url_of(listener)}, with its jobs in {settings.data_dir}", file=sys.stderr)
             if on_start:
                 on_start(url_of(listener))

@@ -15,6 +15,9 @@ from solver.errors import InputError
 PROBLEM, SOLUTION, CHECKPOINT = "problem", "solution.npz", "checkpoint.npz"
 # Files stop growing this far short of a full disk, so that the database can still record what happened.
 RESERVE_BYTES = 32_000_000
+# Another program may fill the disk all the same. A file of this size is then given up, so that jobs can still be
+# cancelled and deleted.
+BALLAST_BYTES = 2_000_000
 
 
 class DiskFullError(Exception):
@@ -54,6 +57,7 @@ class DataDirectory:
             raise InputError(f"another service is using {self.root}: stop it, or choose another --data-dir") from None
         self._jobs.mkdir(exist_ok=True)
         self._scratch.mkdir(exist_ok=True)
+        self.trim_ballast()
 
     def close(self) -> None:
         self._lock.close()
@@ -64,6 +68,14 @@ class DataDirectory:
     def require_room(self, size: int) -> None:
         if shutil.disk_usage(self.root).free < size + RESERVE_BYTES:
             raise DiskFullError
+
+    def trim_ballast(self) -> None:
+        ballast, free = self.root / "ballast", shutil.disk_usage(self.root).free
+        if free < BALLAST_BYTES:
+            ballast.unlink(missing_ok=True)
+        elif free > RESERVE_BYTES and not ballast.exists():
+            with reporting_full_disk():
+                ballast.write_bytes(os.urandom(BALLAST_BYTES))  # a file system may compress zeros away
 
     @contextmanager
     def scratch_file(self) -> Iterator[Path]:

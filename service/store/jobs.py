@@ -5,6 +5,7 @@ import secrets
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,7 @@ class JobStore:
         job_id, now, new = secrets.token_hex(8), time.time(), False
         try:
             self.files.keep(problem, job_id, PROBLEM)
-            with self.database.write() as connection:
+            with self._decision() as connection:
                 earlier = _with_key(connection, owner, key)
                 if earlier is not None:
                     if earlier["fingerprint"] != submission.fingerprint:
@@ -120,7 +121,7 @@ class JobStore:
 
     def cancel(self, owner: str, job_id: str) -> Job:
         """A running job is only marked here; it ends when its solve has handed in the best point."""
-        with self.database.write() as connection:
+        with self._decision() as connection:
             state = _row(connection, job_id, owner)["state"]
             if state == State.RUNNING:
                 update(connection, job_id, cancel_requested=True)
@@ -130,7 +131,7 @@ class JobStore:
 
     def retry(self, owner: str, job_id: str) -> Job:
         """Sends an ended job to the back of the queue, to start afresh."""
-        with self.database.write() as connection:
+        with self._decision() as connection:
             _row(connection, job_id, owner)
             _move(connection, job_id, Event.RETRY, queued_at=time.time(), notes=[], **_NOT_YET_RUN)
             self._require_place(connection, already_queued=1)
@@ -139,7 +140,7 @@ class JobStore:
             return _job(connection, job_id)
 
     def delete(self, owner: str, job_id: str) -> None:
-        with self.database.write() as connection:
+        with self._decision() as connection:
             if _row(connection, job_id, owner)["state"] == State.RUNNING:
                 raise TransitionError("cannot delete a job that is running: cancel it first")
             connection.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
@@ -149,7 +150,7 @@ class JobStore:
 
     def start_next(self, admits: Callable[[int], bool]) -> Job | None:
         """Starts the head of the queue if `admits` its estimated bytes. Nothing overtakes, so nothing starves."""
-        with self.database.write(durable=False) as connection:
+        with self._routine() as connection:
             head = connection.execute(f"SELECT * {_QUEUE} LIMIT 1").fetchone()
             if head is None or not admits(head["estimated_bytes"]):
                 return None
@@ -162,13 +163,13 @@ class JobStore:
     def record_iteration(self, job_id: str, progress: Progress) -> None:
         """A solve that resumes goes back to its checkpoint, so a record replaces all from its number on."""
         record = progress.model_dump_json(exclude={"fraction"})
-        with self.database.write(durable=False) as connection:
+        with self._routine() as connection:
             connection.execute("DELETE FROM iterations WHERE job = ? AND number >= ?", (job_id, progress.number))
             connection.execute("INSERT INTO iterations VALUES (?, ?, ?)", (job_id, progress.number, record))
             update(connection, job_id, progress=progress.model_dump())
 
     def annotate(self, job_id: str, **columns: Any) -> None:
-        with self.database.write(durable=False) as connection:
+        with self._routine() as connection:
             update(connection, job_id, **columns)
 
     def conclude(self, job_id: str, result: dict[str, Any], solution: bytes) -> None:
@@ -180,19 +181,29 @@ class JobStore:
 
     def interrupt(self, job_id: str) -> None:
         """The job keeps its place and its checkpoint, unless its owner had already cancelled it."""
-        with self.database.write() as connection:
+        with self._decision() as connection:
             _move(connection, job_id, Event.CANCEL if _row(connection, job_id)["cancel_requested"] else Event.INTERRUPT)
 
     def expire(self, ended_before: float) -> list[str]:
-        with self.database.write() as connection:
+        with self._decision() as connection:
             rows = connection.execute("DELETE FROM jobs WHERE ended_at < ? RETURNING id", (ended_before,)).fetchall()
         for (job_id,) in rows:
             self.files.remove(job_id)
         return [job_id for (job_id,) in rows]
 
+    def _decision(self) -> AbstractContextManager[sqlite3.Connection]:
+        """A write that must last, and may use the disk's last reserve."""
+        self.files.trim_ballast()
+        return self.database.write()
+
+    def _routine(self) -> AbstractContextManager[sqlite3.Connection]:
+        """A write that can wait for room, and that a loss of power would merely make us repeat."""
+        self.files.require_room(0)
+        return self.database.write(durable=False)
+
     def _end(self, job_id: str, event: Event, **columns: Any) -> None:
         self.files.discard(job_id, CHECKPOINT)
-        with self.database.write() as connection:
+        with self._decision() as connection:
             _move(connection, job_id, event, **columns)
 
     def _require_place(self, connection: sqlite3.Connection, already_queued: int = 0) -> None:

@@ -1,7 +1,9 @@
 import subprocess
 import sys
+from contextlib import suppress
 
 from benchmarks.service_problems import small
+from sdpmesh.client import ServiceError
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
@@ -10,9 +12,10 @@ def test_schemathesis_finds_no_server_error_and_no_undescribed_answer(server, cl
     client.wait(client.submit(small(2).content))
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json", "--checks", CHECKS]
     limits = ["--seed", "1", "--max-examples", "10", "--request-timeout", "120", "--suppress-health-check", "all"]
-    phases = ["--phases", "examples,coverage,fuzzing"]
-    ended = subprocess.run([*command, *limits, *phases], cwd=tmp_path, capture_output=True, text=True, timeout=900)
+    ended = subprocess.run([*command, *limits], cwd=tmp_path, capture_output=True, text=True, timeout=900)
     for job in [*client.jobs("queued"), *client.jobs("running")]:
+        with suppress(ServiceError):  # it has just finished
+            client.cancel(job)
         client.wait(job)
     assert ended.returncode == 0, ended.stdout[-6000:] + ended.stderr[-2000:]
 

@@ -1,11 +1,13 @@
 """Bad requests get a clear answer in the one error shape, and leave nothing behind."""
 
 import csv
+import gzip
 import re
 
 import pytest
 
 from benchmarks.service_problems import small
+from solver.formats.limits import ALWAYS_UNPACKED
 from tests.rest.asking import refusal, upload
 from tests.support import SHARED, shared
 
@@ -74,6 +76,11 @@ def test_a_bad_submission(http, server, media_type, body, status, code, words):
 )
 def test_a_bad_address(http, method, path, status, code):
     assert refusal(http.request(method, path), status, code)
+
+
+def test_a_file_that_unpacks_past_the_limit(http):
+    bomb = gzip.compress(bytes(10**7)) * (ALWAYS_UNPACKED // 10**7 + 1)
+    assert "unpacks to more than" in refusal(upload(http, bomb), 422, "limit_exceeded")
 
 
 @pytest.mark.parametrize("row", AWKWARD, ids=lambda row: row.get("file"))

@@ -1,10 +1,13 @@
+import socket
+
+import httpx
 import psutil
 
 from benchmarks.service_crashes import crash
 from benchmarks.service_problems import small
 from benchmarks.service_process import wait_until
 from sdpmesh.client import Client
-from tests.rest.asking import running
+from tests.rest.asking import refusal, running
 from tests.serving import serving
 
 
@@ -16,7 +19,7 @@ def alive(process):
 
 
 def test_jobs_resume_after_sigterm_and_after_sigkill(tmp_path):
-    with serving(tmp_path, "--workers", "1", "--checkpoint-seconds", "0.01") as server, Client(server.url) as client:
+    with serving(tmp_path, "--workers", "1", "--checkpoint-seconds", "0.001") as server, Client(server.url) as client:
         long, queued = running(client), client.submit(small(4).content)
         for attempt, end in enumerate((server.stop, lambda: server.kill(descendants=False)), start=2):
             wait_until(lambda: client.job(long)["progress"]["number"] > 10)
@@ -39,3 +42,15 @@ def test_jobs_resume_after_sigterm_and_after_sigkill(tmp_path):
 def test_sigkill_at_random_moments_loses_nothing(tmp_path):
     tally = crash(tmp_path, rounds=3, workers=1)
     assert tally.accepted > 0 and (tally.lost, tally.doubled, tally.wrong) == (0, 0, 0)
+
+
+def test_without_its_scheduler_the_service_is_alive_but_not_ready_and_keeps_jobs(tmp_path):
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        flags = "--scheduler", f"tcp://127.0.0.1:{unanswered.getsockname()[1]}", "--allow-host", "Solver.example"
+        with serving(tmp_path, *flags) as server, Client(server.url) as client:
+            job = client.submit(small(4).content)
+            answer = httpx.get(f"{server.url}/readyz", headers={"Host": "solver.example"}, trust_env=False, timeout=120)
+            assert refusal(answer, 503, "not_ready")
+            assert not client.cluster()["connected"] and client.job(job)["state"] == "queued"
+            assert server.stop() == 0

@@ -1,9 +1,11 @@
 import errno
 import itertools
 import os
+import shutil
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
@@ -211,3 +213,16 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(store, monkeypatch):
     assert store.files.path(job.id, CHECKPOINT).read_bytes() == b"first"
     assert store.job("", job.id).result is None and not store.files.path(job.id, SOLUTION).exists()
     assert not list((store.files.root / "scratch").iterdir())
+
+
+def test_without_room_jobs_stay_queued_and_the_ballast_makes_way_for_a_delete(store, monkeypatch):
+    job, ballast = add(store), store.files.root / "ballast"
+    assert ballast.exists()
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
+        with pytest.raises(DiskFullError):
+            start(store)
+        store.delete("", job.id)
+        assert not ballast.exists()
+    add(store)
+    assert ballast.exists()
