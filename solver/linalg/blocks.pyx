@@ -1,5 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-# distutils: extra_compile_args = -O3
+# distutils: extra_compile_args = -O3 -fopenmp-simd
+# distutils: include_dirs = solver/schur
 """Dense algebra on square blocks that lie one after another, each by rows, at the head of a flat array.
 
 LAPACK reads by columns, so its lower factor L is our upper factor U, with X = UᵀU.
@@ -9,13 +10,19 @@ import numpy as np
 
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm
+from scipy.linalg.cython_blas cimport ddot, dgemm
 from scipy.linalg.cython_lapack cimport dgesdd, dpotrf, dpotri, dsyevd
+
+cdef extern from "vector_loops.h" nogil:
+    enum: STRIP
+    void mix_strip(
+        Py_ssize_t count, const int* rows, const double* weights, const double* strip, double* out, Py_ssize_t stride
+    )
 
 cdef enum:
     SMALL = 16  # up to this order, plain loops beat LAPACK's cost per call
     TILE = 16  # a tile's rows stay in the first-level cache while it is transposed
-    SPARSE = 7  # vector operations on one entry in this many cost as much as a matrix product
+    SPARSE = 7  # vector loops over one entry in this many cost as much as a matrix product
 
 cdef int ONE = 1
 
@@ -48,17 +55,15 @@ cdef void multiply_block(
     dgemm(&first, &second, &n, &n, &n, &one, <double*> b, &n, <double*> a, &n, &zero, out, &n)
 
 
-cdef inline void blend(double* a, Py_ssize_t n, double above, double below) noexcept nogil:
-    """Each entry above (below) the diagonal keeps this share of itself, and takes the rest from its mirror image."""
+cdef inline void blend(double* a, Py_ssize_t n, double share) noexcept nogil:
+    """Makes a block symmetric, with this share from its upper triangle and the rest from the lower."""
     cdef Py_ssize_t i, j, down, across
-    cdef double upper, lower
     for down in range((n + TILE - 1) // TILE):
         for across in range(down, (n + TILE - 1) // TILE):
             for i in range(down * TILE, min(n, down * TILE + TILE)):
                 for j in range(max(i + 1, across * TILE), min(n, across * TILE + TILE)):
-                    upper, lower = a[i * n + j], a[j * n + i]
-                    a[i * n + j] = above * upper + (1 - above) * lower
-                    a[j * n + i] = below * lower + (1 - below) * upper
+                    a[i * n + j] = share * a[i * n + j] + (1 - share) * a[j * n + i]
+                    a[j * n + i] = a[i * n + j]
 
 
 cdef void invert_small(const double* u, double* out, int n) noexcept nogil:
@@ -102,7 +107,7 @@ def inverse(const int[::1] orders, const double[::1] factor, double[::1] out):
             else:
                 memcpy(&out[at], &factor[at], sizeof(double) * n * n)
                 dpotri("L", &n, &out[at], &n, &info)
-                blend(&out[at], n, 1, 0)
+                blend(&out[at], n, 1)
             at += <Py_ssize_t> n * n
 
 
@@ -118,34 +123,41 @@ def multiply(
             at += n * n
 
 
-cdef bint is_sparse(const double* a, Py_ssize_t n) noexcept nogil:
+cdef bint gather(const double* a, Py_ssize_t n, Py_ssize_t* starts, int* columns, double* values) noexcept nogil:
+    """Lists the nonzeros by rows. False where they are too many to pay."""
     cdef Py_ssize_t i, j, count = 0
     for i in range(n):
-        for j in range(i):
-            count += a[i * n + j] != 0
-        if (2 * count + n) * SPARSE > n * n:
+        starts[i] = count
+        for j in range(n):
+            if a[i * n + j] != 0:
+                columns[count], values[count] = j, a[i * n + j]
+                count += 1
+        if count * SPARSE > n * n:
             return False
+    starts[n] = count
     return True
 
 
 def multiply_symmetric(const int[::1] orders, const double[::1] a, const double[::1] b, double[::1] out):
     """A B for symmetric operands, at the cost of B's nonzeros where they are few."""
-    cdef Py_ssize_t block, i, j, at = 0
-    cdef int n
+    cdef Py_ssize_t block, i, part, first, at = 0, n = np.max(orders, initial=1)
+    cdef Py_ssize_t[::1] starts = np.empty(n + 1, np.intp)
+    cdef int[::1] columns = np.empty(n * n // SPARSE + n, np.intc)
+    cdef double[::1] values = np.empty(n * n // SPARSE + n), strip = np.empty(n * STRIP)
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
-            if n > 4 * SMALL and is_sparse(&b[at], n):
-                for i in range(n):
-                    memset(&out[at + i * n], 0, n * sizeof(double))
-                    for j in range(n):
-                        if b[at + i * n + j] != 0:
-                            daxpy(&n, <double*> &b[at + i * n + j], <double*> &a[at + j * n], &ONE,
-                                  &out[at + i * n], &ONE)
-                blend(&out[at], n, 0, 0)
+            if n > 4 * SMALL and gather(&b[at], n, &starts[0], &columns[0], &values[0]):
+                for part in range((n + STRIP - 1) // STRIP):
+                    first = at + min(part * STRIP, n - STRIP)  # the last strip overlaps the one before
+                    for i in range(n):
+                        memcpy(&strip[i * STRIP], &a[first + i * n], STRIP * sizeof(double))
+                    for i in range(n):
+                        mix_strip(starts[i + 1] - starts[i], &columns[starts[i]], &values[starts[i]], &strip[0],
+                                  &out[at + (first - at) * n + i], n)
             else:
                 multiply_block(&a[at], &b[at], &out[at], n, False, False)
-            at += <Py_ssize_t> n * n
+            at += n * n
 
 
 def multiply_at(
@@ -175,7 +187,7 @@ def symmetrise(const int[::1] orders, double[::1] a):
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
-            blend(&a[at], n, 0.5, 0.5)
+            blend(&a[at], n, 0.5)
             at += n * n
 
 
@@ -189,7 +201,7 @@ def congruence(const int[::1] orders, const double[::1] g, double[:, ::1] stack,
             for row in range(stack.shape[0]):
                 multiply_block(&g[at], &stack[row, at], &half[0], n, flip, False)
                 multiply_block(&half[0], &g[at], &stack[row, at], n, False, not flip)
-                blend(&stack[row, at], n, 0.5, 0.5)
+                blend(&stack[row, at], n, 0.5)
             at += n * n
 
 

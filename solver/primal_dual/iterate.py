@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from solver.arrays import Floats
+from solver.linalg import threads
 from solver.point import Point
 from solver.primal_dual.data import Data
+
+T = TypeVar("T")
+# The entries from which a second thread repays its start.
+SIDE_BY_SIDE = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,18 +82,19 @@ class Iterate:
 
     @property
     def interior(self) -> bool:
-        try:
-            return self.X_factor is not None and self.S_factor is not None
-        except LinAlgError:
-            return False
+        def factorises(name: str) -> bool:
+            try:
+                return getattr(self, name) is not None
+            except LinAlgError:
+                return False
+
+        return all(self._on_both_sides(factorises, ("X_factor", "S_factor")))
 
     def longest_steps(self, along: Direction, limit: float = math.inf, accuracy: float = 2e-3) -> tuple[float, float]:
         """The steps to the boundary in X and in S. See `Space.longest_step`."""
-        step = self.data.space.longest_step
-        return (
-            step(self.X, self.X_factor, along.X, limit, accuracy),
-            step(self.S, self.S_factor, along.S, limit, accuracy),
-        )
+        sides = (self.X, self.X_factor, along.X), (self.S, self.S_factor, along.S)
+        primal, dual = self._on_both_sides(lambda side: self.data.space.longest_step(*side, limit, accuracy), sides)
+        return primal, dual
 
     def mu_after(self, along: Direction, primal: float, dual: float) -> float:
         change = primal * (along.X @ self.S) + dual * (self.X @ along.S) + primal * dual * (along.X @ along.S)
@@ -105,6 +112,13 @@ class Iterate:
     def state(self) -> dict[str, Any]:
         """For a checkpoint: `Iterate(data, **state)` restores it."""
         return {"X": self.X, "y": self.y, "S": self.S}
+
+    def _on_both_sides(self, function: Callable[[Any], T], sides: tuple[Any, Any]) -> list[T]:
+        """One core for X and one for S do better than two on each in turn. More cores are left to BLAS."""
+        if threads.cores() != 2 or self.data.space.square.stop < SIDE_BY_SIDE:
+            return [function(side) for side in sides]
+        with threads.blas_threads(1):
+            return threads.each(function, sides)
 
     def _factor(self, matrix: Floats) -> Floats:
         factor = self.data.space.cholesky(matrix)

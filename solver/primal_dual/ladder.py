@@ -55,7 +55,7 @@ def rungs(costs: Costs, schur: str, memory: float, free: bool) -> list[Rung]:
     affordable = max(AFFORDABLE_SECONDS, AFFORDABLE_ITERATIONS * (costs.blocks + costs.double))
     wanted = {
         Rung.MATRIX_FREE: schur == "auto" and (not fits or (not free and costs.single > LEAST_STEPS * costs.product)),
-        Rung.SINGLE: single and (not fits or (not free and saving > LEAST_STEPS / 6)),
+        Rung.SINGLE: single and (not fits or (not free and saving > 2)),
         Rung.DOUBLE: fits,
         Rung.ORTHOGONAL: fits
         and structure.m > 0
@@ -122,8 +122,10 @@ class Ladder:
         scaling = Hkm(point) if self.direction == "hkm" else Spectral(point)
         if self.rung == Rung.DOUBLE:
             return Newton(point, scaling, scaling.factorise(self._schur), allowance, poll)
-        single = self.rung == Rung.SINGLE
-        precondition = self._schur.rough_factor(*scaling.factors).solve if single else self._precondition(scaling)
+        rough = self._schur.rough_factor(*scaling.factors) if self.rung == Rung.SINGLE else None
+        if rough and self._rungs[1:] and not self._steps:  # so far it has needed no iterating
+            return Newton(point, scaling, rough, allowance, poll)
+        precondition = rough.solve if rough else self._precondition(scaling)
         budget = int(1.5 * self._break_even()) + 4 if self._rungs[1:] else MOST_STEPS
         return IterativeNewton(point, scaling, precondition, allowance, budget, poll)
 

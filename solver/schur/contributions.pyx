@@ -1,5 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-# distutils: extra_compile_args = -O3
+# distutils: extra_compile_args = -O3 -fopenmp-simd
+# distutils: include_dirs = solver/schur
 """Adds blocks' contributions A_j • (L A_i R) to the Schur matrix. See `terms.Terms` for the arrays.
 
 For a few terms i at a time: write L A_i R = QᵀP, evaluate it at the places that the terms j ≥ i use, and take
@@ -13,8 +14,13 @@ from scipy.linalg.cython_blas cimport daxpy, dgemm
 
 from solver.schur.formulas cimport COVER, DENSE, RANK_ONE
 
+cdef extern from "vector_loops.h" nogil:
+    enum: STRIP
+    void mix_strip(
+        Py_ssize_t count, const int* rows, const double* weights, const double* strip, double* out, Py_ssize_t stride
+    )
+
 cdef enum:
-    LANES = 8  # terms that share one pass over the sparse entries; their sums fit in registers
     PANEL = 32  # terms that share one product with a dense table
 
 cdef int ONE = 1
@@ -131,7 +137,7 @@ cdef class Kernel:
         n = int(terms.orders.max(initial=1))
         self.q, self.p, self.square = np.empty(n * n), np.empty(n * n), np.empty(n * n)
         counts = np.diff(terms.first_term)
-        widths = np.where(terms.first_cell[:len(counts)] < terms.first_cell[1:], np.minimum(counts, PANEL), LANES)
+        widths = np.where(terms.first_cell[:len(counts)] < terms.first_cell[1:], np.minimum(counts, PANEL), STRIP)
         self.sampled = np.zeros((widths * np.diff(terms.first_place)).max(initial=1))
         self.products = np.empty(PANEL * counts.max(initial=1))
         self.slot = np.full(n, -1, np.intc)
@@ -153,20 +159,24 @@ cdef class Kernel:
         cdef bint tabled = self.first_cell[block + 1] > self.first_cell[block]
         cdef int width, lane, count, places = self.first_place[block + 1] - self.first_place[block]
         cdef const double* table
+        cdef Py_ssize_t term, entry
         while first < last:
-            width, count = min(last - first, PANEL if tabled else LANES), self.first_term[block + 1] - first
+            width, count = min(last - first, PANEL if tabled else STRIP), self.first_term[block + 1] - first
             for lane in range(width):
                 self.factor(first + lane, self.orders[block], left, right)
                 if tabled:
                     self.evaluate(block, first + lane, places, &self.sampled[<Py_ssize_t> lane * places], 1)
                 else:
-                    self.evaluate(block, first + lane, self.needed[first + lane], &self.sampled[lane], LANES)
+                    self.evaluate(block, first + lane, self.needed[first + lane], &self.sampled[lane], STRIP)
             if tabled:
                 table = &self.tables[self.first_cell[block] + (first - self.first_term[block]) * places]
                 dgemm("T", "N", &count, &width, &places, &PLUS, <double*> table, &places, &self.sampled[0], &places,
                       &ZERO, &self.products[0], &count)
             else:
-                self.inner_products(first, count)
+                for term in range(first, first + count):
+                    entry = self.first_entry[term]
+                    mix_strip(self.first_entry[term + 1] - entry, &self.place[entry], &self.value[entry],
+                              &self.sampled[0], &self.products[term - first], count)
             for lane in range(width):
                 target.add(
                     &self.constraint[first + lane], count - lane, self.first_pair[first + lane], 1,
@@ -243,18 +253,3 @@ cdef class Kernel:
             sample(&self.q[0], &self.p[0], n, 2, places, count, out, stride)
         else:
             sample(&self.q[0], &self.p[0], n, rank, places, count, out, stride)
-
-    cdef void inner_products(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-        cdef double sums[LANES]
-        cdef const double* sampled
-        cdef double value
-        cdef Py_ssize_t j, entry, lane
-        for j in range(count):
-            for lane in range(LANES):
-                sums[lane] = 0
-            for entry in range(self.first_entry[first + j], self.first_entry[first + j + 1]):
-                sampled, value = &self.sampled[<Py_ssize_t> self.place[entry] * LANES], self.value[entry]
-                for lane in range(LANES):
-                    sums[lane] += value * sampled[lane]
-            for lane in range(LANES):
-                self.products[lane * count + j] = sums[lane]

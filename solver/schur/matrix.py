@@ -59,7 +59,7 @@ class SchurMatrix:
 
     def factor(self, left: Floats, right: Floats) -> Factor:
         """Assembles and factorises M, shifted where it has to be. A large M is held only once."""
-        if self.structure.bytes < 1e8:
+        if self.structure.bytes < 1e7:
             return self.factorise(self.assemble(left, right))
         return self._shifted(self.storage, lambda: self.assemble(left, right))
 

@@ -1,4 +1,4 @@
-"""Sums the semidefinite blocks' contributions to M, here or on a cluster.
+"""Sums the semidefinite blocks' contributions to M, on this process's threads or on a cluster.
 
 A *span* is a row (block, first term, end of its terms, where the block lies in L and R).
 """
@@ -6,12 +6,14 @@ A *span* is a row (block, first term, end of its terms, where the block lies in 
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, ranges, starts_of
+from solver.linalg import threads
 from solver.primal_dual.layout import Layout
 from solver.run import Run
 from solver.schur.contributions import Kernel, Target
@@ -21,6 +23,8 @@ from solver.schur.terms import Terms
 
 # Local work is cut into stretches of about this many seconds, with a poll between them.
 STRETCH = 0.25
+# Threads pay above this many seconds of work, and that many more for each value of M that they have to add up.
+THREAD_SECONDS, SUM_SECONDS = 1e-3, 1e-8
 # Pieces are dealt as lanes come free. More of them even out the load, but each costs a task and a result.
 PIECES_PER_LANE = 3
 PIECE_SECONDS = 0.1
@@ -57,7 +61,7 @@ class BlockWork:
 class BlockSums:
     def __init__(self, layout: Layout, terms: Terms, storage: DenseStorage | SparseStorage, run: Run) -> None:
         self.layout, self.terms, self.storage, self.run = layout, terms, storage, run
-        self._kernel = Kernel(terms)
+        self._kernels: list[Kernel] = []  # one for each thread
         self._work = BlockWork(terms, storage.compact_size, storage.compact_address)
         self._elapsed = np.append(0, terms.seconds.cumsum())
 
@@ -68,10 +72,22 @@ class BlockSums:
         seconds, scatter = float(self._between(self._elapsed, spans).sum()), self.run.scatter
         if scatter and len(spans) and self._scattered(scatter, values, left, right, spans, seconds):
             return
-        target = self.storage.target(values)
-        for stretch in self._cut(spans, math.ceil(seconds / STRETCH)):
-            self.run.poll()
-            self._kernel.add(stretch, left, right, target)
+        # Parts of one block write to different entries of M. Threads on different blocks need their own sums.
+        alone = len(spans) == 1
+        lanes = threads.cores() if seconds > THREAD_SECONDS + (0 if alone else SUM_SECONDS * len(values)) else 1
+        sums = [values, *(values if alone else np.zeros_like(values) for _ in range(1, lanes))]
+        self._kernels += [Kernel(self.terms) for _ in range(len(self._kernels), lanes)]
+        parts = self._cut(spans, lanes * math.ceil(seconds / lanes / STRETCH))
+
+        def add_part(number: int) -> None:
+            self._kernels[number % lanes].add(parts[number], left, right, self.storage.target(sums[number % lanes]))
+
+        with threads.blas_threads(1) if lanes > 1 else nullcontext():
+            for first in range(0, len(parts), lanes):
+                self.run.poll()
+                threads.each(add_part, range(first, min(first + lanes, len(parts))))
+        for own in [] if alone else sums[1:]:
+            values += own
 
     def _scattered(
         self, scatter: Scatter, values: Floats, left: Floats, right: Floats, spans: Ints, seconds: float
