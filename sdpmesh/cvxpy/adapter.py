@@ -24,10 +24,6 @@ from solver.result import Result, Status
 
 Solved = tuple[InequalitySide | VariableSide, Result]
 
-# CVXPY writes norms and squares as second-order cones, where the variables are only as accurate as the gap's square
-# root. Unless the user sets a tolerance, such a solve aims at this one, and is still optimal at the default.
-SECOND_ORDER_AIM = 1e-9
-
 _STATUSES = {
     Status.OPTIMAL: names.OPTIMAL,
     Status.INACCURATE: names.OPTIMAL_INACCURATE,
@@ -76,10 +72,8 @@ class Sdpmesh(ConicSolver):
         options = self._settings | (solver_opts or {})
         options.pop("use_quad_obj", None)  # meant for CVXPY itself
         solve = partial(_solve, options.pop("url"), options.pop("key"), verbose)
-        program, aim = cone_program(data), options.get("tolerance") is None and data[self.DIMS].soc
-        side, result = solve(program, options | ({"tolerance": SECOND_ORDER_AIM} if aim else {}))
-        if aim and result.dimacs_errors and (np.abs(result.dimacs_errors) <= Options.tolerance).all():
-            return side, replace(result, status=Status.OPTIMAL)
+        program = cone_program(data)
+        side, result = solve(program, options)
         if result.status == Status.DUAL_INFEASIBLE:
             # The ray makes the model unbounded only if the model has a feasible point.
             feasibility = solve(replace(program, c=np.zeros_like(program.c)), options)

@@ -126,6 +126,12 @@ def test_dependence_survives_printing(digits):
     dense.check(dense.solve())
 
 
+def test_a_looser_tolerance_admits_fewer_digits():
+    dense = duplicated(planted(SHAPES["blocks"], "optimal", 0), np.random.default_rng(0))
+    dense = replace(dense, A=dense.A.round(5), b=dense.b.round(5))
+    assert reduced(dense).m > reduced(dense, tolerance=1e-5).m == 7
+
+
 def test_constraints_that_differ_in_small_units_stay():
     A = np.array([[1, 1e-12, 1], [1, 2e-12, 1]])
     assert reduced(Dense([("diagonal", 3)], np.ones(3), A, np.ones(2))).m == 2
