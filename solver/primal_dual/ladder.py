@@ -20,6 +20,7 @@ from solver.primal_dual.newton import Newton
 from solver.primal_dual.orthogonal import OrthogonalNewton
 from solver.primal_dual.preconditioners import Preconditioners
 from solver.primal_dual.scaling import Hkm, Scaling, Spectral
+from solver.primal_dual.screening import Screening
 from solver.run import Run
 from solver.schur.matrix import SchurMatrix
 from solver.schur.storage import Solve
@@ -121,7 +122,7 @@ class Ladder:
             return OrthogonalNewton(point, allowance, poll)
         scaling = Hkm(point) if self.direction == "hkm" else Spectral(point)
         if self.rung == Rung.DOUBLE:
-            return Newton(point, scaling, scaling.factorise(self._schur), allowance, poll)
+            return Newton(point, scaling, self._screening.factorise(scaling), allowance, poll)
         rough = self._schur.rough_factor(*scaling.factors) if self.rung == Rung.SINGLE else None
         if rough and self._rungs[1:] and not self._steps:  # so far it has needed no iterating
             return Newton(point, scaling, rough, allowance, poll)
@@ -152,6 +153,10 @@ class Ladder:
     @cached_property
     def _schur(self) -> SchurMatrix:
         return SchurMatrix(self.data.space, self.run, self.costs.structure)
+
+    @cached_property
+    def _screening(self) -> Screening:
+        return Screening(self._schur, self.costs)
 
     @cached_property
     def _preconditioners(self) -> Preconditioners:

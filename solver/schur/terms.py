@@ -6,6 +6,8 @@ itself and its successors, so the large ones are passed over least (Fujisawa, Ko
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from solver.arrays import Floats, Ints, ranges, starts_of
@@ -67,12 +69,9 @@ class Terms:
         self.formula, self.rank = np.empty(count, np.int8), np.empty(count, np.intc)
         formulas.choose(self, self.orders)
         self.value[self.row == self.col] /= 2
-        self.place, self.needed = np.empty(len(entries), np.intc), np.empty(count, np.intc)
-        self.first_place = np.zeros(len(self.orders) + 1, np.int64)
-        self.places = formulas.number_places(self, self.orders)
         self.pairs = _later(np.arange(count + 1), self.first_term, block)
         self.first_pair = starts_of(self.pairs)
-        tabled = self._tabulate(listing)
+        tabled = self._index()
 
         n, rank = self.orders[block].astype(float), self.rank.astype(float)
         places = np.where(tabled, np.diff(self.first_place)[block], self.needed)
@@ -89,17 +88,33 @@ class Terms:
             + 2 * GATHER * self.pairs
         )
 
-    def _tabulate(self, listing: Listing) -> Ints:
-        """Makes the tables, and says for each term whether it is in one."""
-        terms, places, block = np.diff(self.first_term), np.diff(self.first_place), listing.block
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the entries in the fewest bytes, and rebuilds what follows from them."""
+        state = {name: value for name, value in vars(self).items() if name not in ("place", "places", "tables")}
+        narrow = np.min_scalar_type(self.orders.max(initial=0))
+        return state | {"row": self.row.astype(narrow), "col": self.col.astype(narrow)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.row, self.col = self.row.astype(np.intc), self.col.astype(np.intc)
+        self._index()
+
+    def _index(self) -> Ints:
+        """Numbers the places and makes the tables. Says for each term whether it is in one."""
+        size = np.diff(self.first_entry)
+        self.place, self.needed = np.empty(len(self.row), np.intc), np.empty(len(size), np.intc)
+        self.first_place = np.zeros(len(self.orders) + 1, np.int64)
+        self.places = formulas.number_places(self, self.orders)
+        terms, places = np.diff(self.first_term), np.diff(self.first_place)
+        block = np.repeat(np.arange(len(terms)), terms)
         filled = np.diff(self.first_entry[self.first_term])
         dense = (terms >= TABLE_TERMS) & (filled > TABLE_DENSITY * terms * places)
         self.first_cell = starts_of(terms * places * dense)
         self.tables, tabled = np.zeros(self.first_cell[-1]), dense[block]
         if dense.any():
             starts = self.first_cell[block] + (np.arange(len(block)) - self.first_term[block]) * places[block]
-            chosen = np.repeat(tabled, listing.size)
-            self.tables[np.repeat(starts[tabled], listing.size[tabled]) + self.place[chosen]] = self.value[chosen]
+            chosen = slice(None) if tabled.all() else np.repeat(tabled, size)
+            self.tables[np.repeat(starts[tabled], size[tabled]) + self.place[chosen]] = self.value[chosen]
         return tabled
 
 
