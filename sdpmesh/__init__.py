@@ -56,7 +56,8 @@ def __getattr__(name: str) -> Any:
     if name == "cvxpy":
         return import_module("sdpmesh.cvxpy")
     if name == "__version__":
-        return import_module("importlib.metadata").version("sdpmesh")
+        metadata = import_module("importlib.metadata")
+        return next((found.version for found in metadata.distributions(name="sdpmesh")), "(not installed)")
     raise AttributeError(f"module 'sdpmesh' has no attribute {name!r}")
 
 

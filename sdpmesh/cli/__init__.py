@@ -21,11 +21,11 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(modules: Sequence[str] = _MODULES) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sdpmesh", description="Solves large semidefinite programs.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _MODULES:
+    for name in modules:
         import_module(f"sdpmesh.cli.{name}").register(commands)
     return parser
 
@@ -36,7 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
     try:
-        arguments = build_parser().parse_args(argv)
+        argv = sys.argv[1:] if argv is None else list(argv)
+        # On a small problem the start is most of the time, so `solve` loads no other command.
+        arguments = build_parser(["solve"] if argv[:1] == ["solve"] else _MODULES).parse_args(argv)
         status = arguments.run(arguments)
         sys.stdout.flush()
         return status

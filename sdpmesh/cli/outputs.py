@@ -22,9 +22,11 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
 
 def check_outputs(arguments: argparse.Namespace, source: str | None = None) -> dict[str, str]:
     """The paths that were asked for. Refuses at once those that could not be written, or would replace the source."""
+    paths = {name: path for name in _OUTPUTS if (path := getattr(arguments, name, None)) is not None}
+    if not paths:
+        return paths
     from solver.formats.output import check_writable, format_of
 
-    paths = {name: path for name in _OUTPUTS if (path := getattr(arguments, name, None)) is not None}
     taken = {os.path.realpath(source)} if source else set()
     for name, path in paths.items():
         format_of(path, _OUTPUTS[name][0], f"--{name}'s file")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from solver.options import Options
 
 # A name's ending, and the module that writes it.
-WRITERS = {"dat-s": "sdpa", "sdpa": "sdpa", "mat": "sedumi", "json": "json_form"}
+WRITERS = {"dat-s": "sdpa_writer", "sdpa": "sdpa_writer", "mat": "sedumi", "json": "json_form"}
 
 
 def read(source: Source, options: Options | None = None) -> Any:

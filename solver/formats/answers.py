@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 from typing import Any
@@ -36,17 +37,24 @@ def write_factors(result: Result, target: Target) -> dict[int, LowRank]:
     return found
 
 
+def _as_text(names: Any) -> list[Any]:
+    """A spreadsheet would run a name such as =1+1 as a formula, unless an apostrophe comes first."""
+    if names.dtype.kind != "U":
+        return names.tolist()
+    return [f"'{name}" if re.match(r"[=@\t\r]|[-+](?![\d.]*$)", name) else name for name in names.tolist()]
+
+
 def _tables(result: Result) -> Iterator[Iterable[Iterable[Any]]]:
     answer = result.answer
     if result.status.infeasible:
         raise InputError("an infeasible problem has no answer; its certificate is in the solution")
     if "vertices" in answer:
         column = "side" if "side" in answer else "chosen"
-        yield [("vertex", column), *zip(answer["vertices"].tolist(), answer[column].tolist(), strict=True)]
+        yield [("vertex", column), *zip(_as_text(answer["vertices"]), answer[column].tolist(), strict=True)]
     elif "left" in answer:
         yield [("row", "column", "value")]
-        columns = answer["columns"].tolist()
-        for name, left in zip(answer["rows"].tolist(), answer["left"], strict=True):
+        columns = _as_text(answer["columns"])
+        for name, left in zip(_as_text(answer["rows"]), answer["left"], strict=True):
             yield zip(repeat(name), columns, (answer["right"] @ left).tolist())
     elif "variables" in answer:
         yield [("variable", "value"), *enumerate(answer["variables"].tolist())]

@@ -67,7 +67,8 @@ def split_cells(data: bytes) -> Cells:
         text = text[declared.end() - 1 :]
     # Comments go before the parser can see a quote in them. A line such as `#12,b,1` is a row.
     text = re.sub(r"\n[ \t]*+(?:#|%|//)(?![^\s,;|]++[,;|\t]).*", "\n", "\n" + text)[1:]
-    rows = _Rows(text, declared[1] if declared else max(_DELIMITERS, key=lambda delimiter: _fit(text, delimiter)))
+    sample = text.lstrip("\n")[: 100 * _SAMPLE_ROWS]
+    rows = _Rows(text, declared[1] if declared else max(_DELIMITERS, key=lambda delimiter: _fit(sample, delimiter)))
     several = rows.widths[rows.widths > 1]
     if not len(several):
         return Cells([], rows.numbers.tolist())
@@ -86,7 +87,7 @@ def split_cells(data: bytes) -> Cells:
 def _fit(text: str, delimiter: str) -> float:
     """The share of rows that the delimiter splits. The first rows, which may be a title, do not count."""
     try:
-        widths = _Rows(text[: 100 * _SAMPLE_ROWS], delimiter).widths
+        widths = _Rows(text, delimiter).widths
     except InputError:
         return 0
     later = widths[len(widths) // 2 :]

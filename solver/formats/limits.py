@@ -11,9 +11,10 @@ from solver.point import DENSE_ORDER
 from solver.problem import Cone
 
 MAX_BYTES = 8 * 10**9  # of a file, unpacked
-# A packed file may unpack to this many times its size, or to ALWAYS_UNPACKED where that is more.
+# A packed file may unpack to this many times its size, or to these sizes where they are more. A MAT-file is allowed
+# more than a text, since it may store a dense vector of zeros, which costs nothing further to read.
 MAX_PACKING_RATIO = 200
-ALWAYS_UNPACKED = 256 * 10**6
+ALWAYS_UNPACKED, ALWAYS_UNPACKED_TEXT = 256 * 10**6, 32 * 10**6
 MAX_CONSTRAINTS = 50_000_000
 MAX_BLOCKS = 5_000_000
 MAX_BLOCK_ORDER = 10_000_000  # of a semidefinite block
@@ -41,8 +42,8 @@ def check_memory(needed: float, what: str) -> None:
         raise LimitError(f"{what} needs about {format_size(needed)}, and the limit is the {format_size(left)} free")
 
 
-def unpacked_limit(packed: int) -> int:
-    return min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_PACKING_RATIO * packed))
+def unpacked_limit(packed: int, *, text: bool = False) -> int:
+    return min(MAX_BYTES, max(ALWAYS_UNPACKED_TEXT if text else ALWAYS_UNPACKED, MAX_PACKING_RATIO * packed))
 
 
 def check_shape(cones: ArrayLike, sizes: ArrayLike, constraints: float, entries: int, place: str = "") -> None:

@@ -14,6 +14,8 @@ from solver.formats.text import plain_signs, quoted
 
 T = TypeVar("T")
 SEPARATORS = b" \t\v\f,;|'\""
+# So many lines of words may stand above a header of numbers.
+TITLE_LINES = 5
 
 
 class Lines:

@@ -17,13 +17,13 @@ from solver.formats.digits import format_rows
 Target = str | os.PathLike[str] | IO[bytes]
 
 ROWS_AT_ONCE = 1 << 15  # their text stays in the processor's cache
-_PACKERS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+PACKERS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 
 
 def format_of(path: str | os.PathLike[str], formats: Collection[str], what: str) -> str:
     """The format that a name ends with, before any .gz, .bz2 or .xz."""
     name = Path(path)
-    suffix = (name.with_suffix("") if name.suffix.lower() in _PACKERS else name).suffix.lower()[1:]
+    suffix = (name.with_suffix("") if name.suffix.lower() in PACKERS else name).suffix.lower()[1:]
     if suffix not in formats:
         endings = ", ".join(f".{ending}" for ending in formats)
         raise InputError(f"cannot tell the format of {os.fspath(path)}: the name of {what} ends with {endings}")
@@ -98,7 +98,7 @@ def _draft(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def _open(draft: Path, name: Path) -> Iterator[Any]:
-    packer = _PACKERS.get(name.suffix.lower())
+    packer = PACKERS.get(name.suffix.lower())
     with draft.open("wb") as file:
         if packer is None:
             yield file

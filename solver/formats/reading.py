@@ -1,20 +1,19 @@
 """A file's one way in: unpack → decode → detect → the format's reader."""
 
-import re
 from importlib import import_module
 from typing import Any
 
 from solver.errors import InputError
 from solver.formats.detect import format_name
 from solver.formats.lines import with_decimal_mark
-from solver.formats.source import Source, contents
+from solver.formats.source import Source, contents, is_matfile
 from solver.formats.text import decode
 from solver.options import Options
 
 
 def read_problem(source: Source, options: Options) -> Any:
     data = contents(source)
-    if data[124:128] in (b"\0\1IM", b"\1\0MI") or re.match(rb"MATLAB \d\.\d MAT-file", data):
+    if is_matfile(data):
         return _reader("sedumi", options)(data, options)
     text = decode(data, options.encoding)
     del data

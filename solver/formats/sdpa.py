@@ -1,17 +1,14 @@
 """SDPA's sparse and dense formats: min cᵀx subject to Σ x_i F_i − F_0 ⪰ 0."""
 
 import re
-from typing import IO
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, starts_of
 from solver.errors import InputError
 from solver.formats import limits
-from solver.formats.entries import Entries, checked_entries, numbered_from_one
+from solver.formats.entries import Entries, checked_entries
 from solver.formats.lines import Lines, integers_refused, is_whole
-from solver.formats.output import joined, write_rows
-from solver.formats.restating import for_sdpa
 from solver.options import Options
 from solver.problem import SDPA, Cone, Problem
 
@@ -54,15 +51,6 @@ def read(text: bytes, options: Options) -> Problem:
         )
     value[matrix == 0] *= -1
     return Problem.from_entries(cones, sizes, c, matrix, block, row, col, value, SDPA)
-
-
-def write(problem: Problem, file: IO[bytes]) -> list[str]:
-    problem, notes = for_sdpa(problem)
-    sizes = np.where(problem.cones == Cone.SEMIDEFINITE, problem.sizes, -problem.sizes)
-    file.write("".join(f"* {note}\n" for note in notes).encode())
-    file.write(b"%d\n%d\n%b\n%b\n" % (problem.m, len(sizes), joined(sizes, b" "), joined(problem.b, b" ")))
-    write_rows(file, numbered_from_one(problem), np.where(problem.matrix == 0, -problem.value, problem.value))
-    return notes
 
 
 def _refuse_extensions(text: bytes, options: Options) -> None:

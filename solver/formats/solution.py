@@ -1,9 +1,11 @@
 """Solution files: CSDP's .sol layout, JSON, and the npz archive that can be read back."""
 
+import io
 import json
 import os
 from collections.abc import Iterator
 from functools import lru_cache
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -12,7 +14,8 @@ import scipy.sparse as sp
 from solver.arrays import Floats, Ints
 from solver.errors import InputError
 from solver.formats.archive import VERSION, read_archive, write_archive
-from solver.formats.output import ROWS_AT_ONCE, Target, format_of, joined, write_rows, writing
+from solver.formats.output import PACKERS, ROWS_AT_ONCE, Target, format_of, joined, write_rows, writing
+from solver.formats.source import unpacked_once
 from solver.partial import PartialMatrix
 from solver.result import Result, plain
 
@@ -35,6 +38,8 @@ def write_solution(result: Result, target: Target, format: str | None = None) ->
 
 def read_solution(source: str | os.PathLike[str] | IO[bytes]) -> Result:
     """The whole result that an npz solution holds."""
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in PACKERS:
+        source = io.BytesIO(unpacked_once(source))
     return read_archive(source)
 
 

@@ -2,12 +2,14 @@
 
 import io
 import os
+import re
 from collections.abc import Callable
 from importlib import import_module
 from typing import IO, Any
 
 from solver.errors import InputError, LimitError
 from solver.formats import limits
+from solver.formats.text import quoted
 from solver.options import format_size
 
 Source = str | os.PathLike[str] | bytes
@@ -31,18 +33,30 @@ _NOT_READ = {
 
 def contents(source: Source) -> bytes:
     data = source if isinstance(source, bytes) else _load(source)
-    limit = limits.unpacked_limit(len(data))
+    size = len(data)
     for _ in range(_LAYERS):
-        packing = next((packing for magic, packing in _PACKINGS.items() if data.startswith(magic)), None)
-        if packing is None:
-            break
-        data = _unpack(data, *packing, limit)
+        data = _unpacked(data, limits.unpacked_limit(size))
+    if not is_matfile(data) and len(data) > (limit := limits.unpacked_limit(size, text=True)):
+        raise _too_large(limit)
     for magic, what in _NOT_READ.items():
         if data.startswith(magic):
             raise InputError(f"the file is {what}")
     if data[257:262] == b"ustar" and b"\0" in data[:257]:
         raise InputError("the file is a tar archive; unpack it and give the one file that holds the problem")
     return data
+
+
+def unpacked_once(path: str | os.PathLike[str]) -> bytes:
+    data = _load(path)
+    return _unpacked(data, limits.unpacked_limit(len(data)))
+
+
+def is_matfile(data: bytes) -> bool:
+    return data[124:128] in (b"\0\1IM", b"\1\0MI") or bool(re.match(rb"MATLAB \d\.\d MAT-file", data))
+
+
+def _too_large(limit: int) -> LimitError:
+    return LimitError(f"the file unpacks to more than {format_size(limit)}, the limit for its size; unpack it first")
 
 
 def _load(path: str | os.PathLike[str]) -> bytes:
@@ -60,20 +74,24 @@ def _drain(stream: IO[bytes], limit: int) -> bytes:
     whole = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         if whole.tell() + len(chunk) > limit:
-            raise LimitError(f"the file unpacks to more than {format_size(limit)}, the limit for a file of its size")
+            raise _too_large(limit)
         whole.write(chunk)
         limits.check_memory(whole.tell(), "unpacking the file")
     return whole.getvalue()
 
 
-def _unpack(data: bytes, name: str, opener: Callable[[IO[bytes]], Any], limit: int) -> bytes:
+def _unpacked(data: bytes, limit: int) -> bytes:
+    packing = next((packing for magic, packing in _PACKINGS.items() if data.startswith(magic)), None)
+    if packing is None:
+        return data
+    name, opener = packing
     try:
         with opener(io.BytesIO(data)) as stream:
             return _drain(stream, limit)
     except InputError:
         raise
     except Exception as error:  # each library has error classes of its own
-        raise InputError(f"the {name} data is damaged or cut short ({error})") from None
+        raise InputError(f"the {name} data is damaged or cut short ({quoted(str(error))})") from None
 
 
 def _only_member(file: IO[bytes]) -> IO[bytes]:

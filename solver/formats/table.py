@@ -89,9 +89,10 @@ def _named(uses: list[str], cells: Cells, per_row: int) -> tuple[Any, Ints]:
     numbers = cell_numbers(
         [name.replace(",", ".") for name in index] if re.search(r"(?m),0+$", spelled) else list(index)
     )
-    if (is_whole(numbers) & (np.abs(numbers) < 1e15)).all() and not re.search(r"(?m)^0\d|^\d+[eEdD]|^\+", spelled):
+    if (is_whole(numbers) & (np.abs(numbers) < 1e15)).all() and not re.search(r"(?m)^0\d|^\d+[eEdD]\d|^\+", spelled):
         names, renumbered = np.unique(numbers.astype(np.int64), return_inverse=True)
         return names, renumbered[used]
+    limits.check_memory(4 * len(longest) * len(index), "holding the names")
     return np.array(list(index)), used
 
 

@@ -4,6 +4,7 @@ Bellavia, Gondzio and Porcelli, An inexact dual logarithmic barrier method for s
 equations (46) and (47): min ½ tr X subject to X = [[W₁, B], [Bᵀ, W₂]] ⪰ 0 and the observed entries of B.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,8 @@ from solver.problem import Cone, Convention, Problem
 
 # The factors leave out this share of X, which at the default tolerance is the interior point's noise.
 TRUNCATION = 2e-6
-MAX_RANK = 2000
+# Some optimum has a rank below √(2m) (Pataki), so a poor point gets no more columns than that and this margin.
+RANK_MARGIN = 100
 # A larger matrix is answered by its factors alone.
 MAX_COMPLETED_ENTRIES = 1_000_000
 
@@ -43,8 +45,9 @@ class Observations:
         return cls(rows, columns, entries.row, entries.col, entries.data)
 
     def answer(self, point: Point, seed: int) -> dict[str, Any]:
+        max_rank = math.isqrt(2 * len(self.value)) + RANK_MARGIN
         try:
-            factor = low_rank(point.X[0], TRUNCATION, max_rank=MAX_RANK, seed=seed).factor
+            factor = low_rank(point.X[0], TRUNCATION, max_rank=max_rank, seed=seed).factor
         except np.linalg.LinAlgError:  # a solve that was stopped may leave an X that cannot be applied
             factor = np.zeros((point.X[0].shape[0], 0))
         left, right = factor[: len(self.rows)], factor[len(self.rows) :]

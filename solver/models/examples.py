@@ -1,4 +1,4 @@
-"""Small generated problems, as the files that a user would submit. Each solves in about a second."""
+"""Small generated problems, as the files that a user would submit. None takes more than a few seconds."""
 
 import io
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from solver.errors import InputError
-from solver.formats import gset, sdpa, table
+from solver.formats import gset, sdpa_writer, table
 from solver.formats.text import quoted
 from solver.models.completion import random_completion
 from solver.models.graph import random_graph, torus_graph
@@ -25,6 +25,11 @@ EXAMPLES = {
     "maxcut": Example(
         "Maximum cut of a 20 × 20 torus with weights ±1", "torus-20.txt", lambda file: gset.write(torus_graph(20), file)
     ),
+    "large-maxcut": Example(
+        "Maximum cut of a 70 × 70 torus, whose X is never stored densely",
+        "torus-70.txt",
+        lambda file: gset.write(torus_graph(70), file),
+    ),
     "completion": Example(
         "A 40 × 30 matrix of rank 2, from half of its entries",
         "completion-40x30.csv",
@@ -33,12 +38,12 @@ EXAMPLES = {
     "theta": Example(
         "Lovász theta of a random graph with 60 vertices and 300 edges",
         "theta-60.dat-s",
-        lambda file: sdpa.write(lovasz_theta(random_graph(60, 300)), file),
+        lambda file: sdpa_writer.write(lovasz_theta(random_graph(60, 300)), file),
     ),
     "blocks": Example(
         "30 dense constraints on 24 blocks, most of which are zero at the optimum",
         "blocks-24.dat-s",
-        lambda file: sdpa.write(park_problem(30, 24, 5, 0.75), file),
+        lambda file: sdpa_writer.write(park_problem(30, 24, 5, 0.75), file),
     ),
 }
 
