@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def register(commands: Any) -> None:
             parser.add_argument(size.strip("[]"), metavar=size.strip("[]").upper(), type=int, nargs=_optional(size))
         parser.add_argument("target", metavar="OUT", help=PROBLEM_FILE + also)
         parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
-        parser.set_defaults(run=lambda arguments: run(arguments) or 0)
+        parser.set_defaults(run=partial(_generate, run))
         return parser
 
     torus = kind("torus", "max-cut on a toroidal grid", ["rows", "[columns]"], "; or .txt for the graph", _torus)
@@ -37,6 +38,11 @@ def register(commands: Any) -> None:
 
     blocks = kind("blocks", "one of Park's random block problems", ["constraints", "blocks", "order"], "", _blocks)
     blocks.add_argument("--zero-fraction", type=float, default=0.0, metavar="F", help="share of blocks with X = 0")
+
+
+def _generate(write: Callable[[argparse.Namespace], None], arguments: argparse.Namespace) -> int:
+    write(arguments)
+    return 0
 
 
 def _optional(size: str) -> str | None:

@@ -23,14 +23,14 @@ Arrays = dict[str, Any]
 
 
 def write_archive(result: Result, file: IO[bytes]) -> None:
-    answer = {f"answer_{name}": value for name, value in result.answer.items() if isinstance(value, np.ndarray)}
+    answer: Arrays = {f"answer_{name}": value for name, value in result.answer.items() if isinstance(value, np.ndarray)}
     head: Arrays = {"version": VERSION, "result": json.dumps(result.to_dict()), "y": result.y}
     np.savez(file, **head, **_packed("X", result.X), **_packed("S", result.S), **answer)
 
 
 def read_archive(source: str | os.PathLike[str] | IO[bytes]) -> Result:
     try:
-        with np.lib.npyio.NpzFile(source, allow_pickle=False) as archive:
+        with _opened(source) as archive:
             if (version := int(archive["version"])) > VERSION:
                 raise InputError(f"the solution has version {version}, and this sdpmesh reads up to {VERSION}")
             limits.check_memory(sum(member.file_size for member in archive.zip.infolist()), "reading the solution")
@@ -41,6 +41,11 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes]) -> Result:
         raise InputError(f"cannot read the solution: {error.strerror or error}") from None
     except (zipfile.BadZipFile, LookupError, ValueError, TypeError, EOFError, NotImplementedError) as error:
         raise InputError(f"the file is not an npz solution, or it is damaged ({error})") from None
+
+
+def _opened(source: Any) -> Any:
+    """Unlike np.load, this never takes the file for a pickle or a single array."""
+    return np.lib.npyio.NpzFile(source, allow_pickle=False)
 
 
 def _result(archive: Any) -> Result:

@@ -171,7 +171,7 @@ cdef char *put_by_python(char *out, double x) except NULL:
 
 
 cdef char *put_number(char *out, double x) except NULL:
-    """At most 15 digits where they are seen to give x back, and otherwise 17 or 18, which always do."""
+    """At most 15 digits where they are seen to give x back, and otherwise 17, which always do."""
     cdef double size = fabs(x), product
     cdef int binary, exponent, count, point, at
     cdef uint64_t mantissa, shorter

@@ -117,7 +117,7 @@ class _Reader:
         values = self._numbers(part)
         if len(values) != height * width:
             raise ValueError
-        limits.check_memory(100 * np.count_nonzero(values), "reading the MAT-file")
+        limits.check_memory(100 * int(np.count_nonzero(values)), "reading the MAT-file")
         places = np.flatnonzero(values)
         col, row = np.divmod(places, max(height, 1))
         return row, col, values[places].astype(float)

@@ -117,7 +117,8 @@ def _cones(K: Any, c: Matrix) -> tuple[Ints, Floats]:
     for name, what in _NOT_SOLVED.items():
         if name in K and len(_matrix(K, name, "K.").value):
             raise InputError(f"{what} not supported (K.{name})")
-    cones, sizes = [], []
+    cones: list[Cone] = []
+    sizes: list[float] = []
     for name, cone in FIELDS.items():
         given = _matrix(K, name, "K.").value if name in K else np.zeros(0)
         least = 2 if cone == Cone.ROTATED else 1
@@ -127,7 +128,7 @@ def _cones(K: Any, c: Matrix) -> tuple[Ints, Floats]:
         cones += [cone] * (len(sizes) - len(cones))
     if not sizes and min(c.shape) == 0:
         raise InputError("K has no cones, and c is empty")
-    return np.array(cones or [Cone.DIAGONAL]), np.array(sizes or [max(c.shape)], float)
+    return np.array(cones or [Cone.DIAGONAL]), np.array(sizes or [float(max(c.shape))])
 
 
 def _positions(vector: Matrix, length: int, name: str, reason: str) -> Ints:

@@ -27,6 +27,7 @@ def read(text: Text, options: Options) -> Problem:
         _refuse_foreign_code_page(cells)
     if options.model != "auto":
         holds = "matrix" if options.model == "completion" else "graph"
+    values: Floats
     if len(cells.columns) == 2:
         if holds == "matrix":
             raise InputError(f"line {cells.numbers[0]}: observed entries need three columns: row, column and value")

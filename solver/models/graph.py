@@ -78,7 +78,7 @@ def real_matrix(given: Any, what: str) -> Any:
 def name_array(names: Sequence[Any] | None, count: int, what: str) -> Any:
     if names is None:
         return np.arange(count)
-    whole = all(isinstance(name, int | np.integer) and abs(name) < 2**63 for name in names)
+    whole = all(isinstance(name, int | np.integer) and abs(int(name)) < 2**63 for name in names)
     texts = [str(name) for name in names]
     if len(texts) != count or len(set(texts)) != count:
         raise InputError(f"{what} must hold {count} different names")

@@ -21,8 +21,8 @@ from solver.problem import SDPA, Cone, Problem
 HYPERPLANES = 16
 # The best rounded cut is annealed, cooling between these multiples of a typical vertex's root sum of squared weights.
 # The start is warm enough to leave a local optimum, and too cold to forget the rounded cut.
-WARMEST, COLDEST = 0.55, 0.08
-SWEEPS = 400
+WARMEST, COLDEST = 0.38, 0.1
+SWEEPS = 600
 
 
 def maxcut(graph: Any, names: Sequence[Any] | None = None) -> Problem:
