@@ -12,44 +12,24 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import quote
 
-import httpx
-
-from service.settings import is_loopback
-from solver.errors import InputError, LimitError
+from sdpmesh.connection import Connection, Json, ServiceError, exception_for
+from solver.errors import InputError
 from solver.formats.output import check_writable, format_of
 from solver.hooks import Iteration
 from solver.options import Options
+
+__all__ = ["Client", "Json", "ServiceError"]
 
 if TYPE_CHECKING:
     from solver.problem import Problem
     from solver.result import Result
 
-T = TypeVar("T")
-Json = dict[str, Any]
 JobOrId = Mapping[str, Any] | str
-DEFAULT_URL = "http://127.0.0.1:8000"
-
-# The service reads a file before it answers a submission, and a solution before it converts it.
-_TIMEOUT = httpx.Timeout(1000.0, connect=10.0)
-# A service that has never answered is more likely absent than restarting.
-_FIRST_CONTACT_SECONDS = 1.0
 # Waiting polls at a tenth of the time waited so far, within these bounds.
 _POLL_SECONDS = 0.01, 0.5
-_REFUSALS = {"invalid_input": InputError, "limit_exceeded": LimitError, "too_large": LimitError}
-
-
-class ServiceError(RuntimeError):
-    """The service cannot be reached or will not do what was asked, or the job has no result.
-
-    `code` is the REST interface's word for the cause, or `unreachable`. `status` is the HTTP status, if any.
-    """
-
-    def __init__(self, code: str, message: str, status: int | None = None) -> None:
-        super().__init__(message)
-        self.code, self.status = code, status
 
 
 class Client:
@@ -60,24 +40,8 @@ class Client:
     """
 
     def __init__(self, url: str | None = None, key: str | None = None, *, patience: float = 60.0) -> None:
-        url = url or os.environ.get("SDPMESH_URL") or DEFAULT_URL
-        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        key = (key or os.environ.get("SDPMESH_API_KEY", "")).strip()
-        if not key.isprintable():
-            raise InputError("the API key holds a control character")
-        try:
-            address = httpx.URL(self.url)
-        except httpx.InvalidURL:
-            address = httpx.URL()
-        if address.scheme not in ("http", "https") or not address.host:
-            raise InputError(f"the service's URL must look like {DEFAULT_URL}, not {url!r}")
-        self._http = httpx.Client(
-            base_url=address,
-            headers={b"Authorization": f"Bearer {key}".encode()} if key else None,
-            timeout=_TIMEOUT,
-            trust_env=not is_loopback(address.host),  # a proxy's loopback is not ours
-        )
-        self._patience, self._answered = patience, False
+        self._connection = Connection(url, key, patience)
+        self.url = self._connection.url
 
     def __enter__(self) -> Client:
         return self
@@ -86,7 +50,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._http.close()
+        self._connection.close()
 
     def submit(
         self,
@@ -103,16 +67,16 @@ class Client:
             fields["name"] = name
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
         with _opened(source) as file:
-            return self._json("POST", "/v1/jobs", data=fields, files={"file": file}, headers=headers)
+            return self._connection.json("POST", "/v1/jobs", data=fields, files={"file": file}, headers=headers)
 
     def job(self, job: JobOrId) -> Json:
-        return self._json("GET", _path(job))
+        return self._connection.json("GET", _path(job))
 
     def jobs(self, state: str | None = None) -> Iterator[Json]:
         """Newest first. Pages are fetched as they are needed."""
         query: Json = {"state": state} if state else {}
         while True:
-            page = self._json("GET", "/v1/jobs", params=query)
+            page = self._connection.json("GET", "/v1/jobs", params=query)
             yield from page["jobs"]
             if page["next_cursor"] is None:
                 return
@@ -120,7 +84,7 @@ class Client:
 
     def iterations(self, job: JobOrId, after: int = 0) -> Iterator[Iteration]:
         while True:
-            page = self._json("GET", f"{_path(job)}/iterations", params={"after": after})
+            page = self._connection.json("GET", f"{_path(job)}/iterations", params={"after": after})
             yield from (Iteration(**record) for record in page["iterations"])
             if not page["more"]:
                 return
@@ -159,14 +123,14 @@ class Client:
         if ended["result"] is not None:
             return ended["result"]
         error = ended["error"] or {"code": "cancelled", "message": f"job {ended['id']} was cancelled before it ran"}
-        raise _exception(error)
+        raise exception_for(error)
 
     def solution(self, job: JobOrId) -> Result:
         """Waits for the whole result, with X, y, S and the answer's arrays."""
         from solver.formats.solution import read_solution
 
         self.result(job)
-        with self._fetched(f"{_path(job)}/solution?format=npz") as file:
+        with self._connection.fetched(f"{_path(job)}/solution?format=npz") as file:
             return read_solution(file)
 
     def download(self, job: JobOrId, path: str | os.PathLike[str]) -> None:
@@ -179,7 +143,7 @@ class Client:
 
     def problem(self, job: JobOrId, file: IO[bytes]) -> None:
         """Writes the bytes that were submitted to an open file."""
-        with self._fetched(f"{_path(job)}/problem") as fetched:
+        with self._connection.fetched(f"{_path(job)}/problem") as fetched:
             shutil.copyfileobj(fetched, file)
 
     def solve(
@@ -200,61 +164,16 @@ class Client:
 
     def cancel(self, job: JobOrId) -> Json:
         """A running job stops soon afterwards, and keeps its best point."""
-        return self._json("POST", f"{_path(job)}/cancel")
+        return self._connection.json("POST", f"{_path(job)}/cancel")
 
     def retry(self, job: JobOrId) -> Json:
-        return self._json("POST", f"{_path(job)}/retry", repeatable=False)
+        return self._connection.json("POST", f"{_path(job)}/retry", repeatable=False)
 
     def delete(self, job: JobOrId) -> None:
-        self._request("DELETE", _path(job), httpx.Response.read, repeatable=False)
+        self._connection.request("DELETE", _path(job), repeatable=False)
 
     def cluster(self) -> Json:
-        return self._json("GET", "/v1/cluster")
-
-    def _json(self, method: str, path: str, **request: Any) -> Json:
-        body = self._request(method, path, httpx.Response.read, **request)
-        try:
-            return json.loads(body)
-        except ValueError:
-            raise ServiceError("unreachable", f"what answers at {self.url} is not an sdpmesh service") from None
-
-    @contextmanager
-    def _fetched(self, path: str) -> Iterator[IO[bytes]]:
-        with tempfile.TemporaryFile() as file:
-
-            def save(response: httpx.Response) -> None:
-                file.seek(0)
-                file.truncate()
-                file.writelines(response.iter_bytes())
-
-            self._request("GET", path, save)
-            file.seek(0)
-            yield file
-
-    def _request(
-        self, method: str, path: str, take: Callable[[httpx.Response], T], repeatable: bool = True, **request: Any
-    ) -> T:
-        """A request that is not `repeatable` is sent again only if it certainly never arrived."""
-        deadline, pause = None, 0.05
-        while True:
-            try:
-                with self._http.stream(method, path, **request) as response:
-                    self._answered = True
-                    if response.is_success:
-                        return take(response)
-                    failure = _failure(response)
-                    again = repeatable and response.status_code in (502, 503, 504)
-            except httpx.TransportError as error:
-                failure = ServiceError("unreachable", f"cannot reach a service at {self.url}: {error}")
-                unsent = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
-                self._answered |= not unsent
-                again = repeatable or unsent
-            patience = self._patience if self._answered else min(self._patience, _FIRST_CONTACT_SECONDS)
-            deadline = deadline or time.monotonic() + patience
-            if not again or time.monotonic() >= deadline:
-                raise failure
-            time.sleep(pause)
-            pause = min(2 * pause, 1.0)
+        return self._connection.json("GET", "/v1/cluster")
 
 
 def _path(job: JobOrId) -> str:
@@ -262,18 +181,6 @@ def _path(job: JobOrId) -> str:
     if not job_id.isalnum():
         raise InputError(f"{job_id!r} is not a job's id")
     return f"/v1/jobs/{quote(job_id)}"
-
-
-def _failure(response: httpx.Response) -> Exception:
-    try:
-        return _exception(json.loads(response.read())["error"], response.status_code)
-    except (ValueError, KeyError, TypeError):  # a proxy's own page
-        return ServiceError("unreachable", f"{response.url} answered {response.status_code}", response.status_code)
-
-
-def _exception(error: Json, status: int | None = None) -> Exception:
-    refusal = _REFUSALS.get(error["code"])
-    return refusal(error["message"]) if refusal else ServiceError(error["code"], error["message"], status)
 
 
 @contextmanager

@@ -30,6 +30,7 @@ class Execution:
         self._job, self._store, self._metrics, self._stopping = job, store, metrics, stopping
         self._notes: list[str] = []
         self._warned = False
+        self._first_mu: float | None = None
         self._fraction = job.progress.fraction if job.progress else 0.0
 
     def run(self, cluster: Cluster, checkpoint_seconds: float) -> None:
@@ -76,7 +77,8 @@ class Execution:
         log_job(job.id, f"ended {status} after {outcome.result['iterations']} iterations and {seconds:.3g} s")
 
     def _on_iteration(self, iteration: Iteration) -> None:
-        self._fraction = max(self._fraction, fraction_done(iteration, self._job.options["tolerance"]))
+        self._first_mu = self._first_mu or iteration.mu
+        self._fraction = max(self._fraction, fraction_done(iteration, self._first_mu, self._job.options["tolerance"]))
         with self._dispensable():
             self._store.record_iteration(self._job.id, Progress(**iteration.to_dict(), fraction=self._fraction))
 
@@ -119,9 +121,13 @@ class Execution:
                     return  # the job stays `running`, so the next service resumes it
 
 
-def fraction_done(iteration: Iteration, tolerance: float) -> float:
-    """An interior-point method gains digits at a roughly even pace, so digits measure its progress."""
-    if iteration.gap is None or not math.isfinite(iteration.gap) or tolerance >= 1:
-        return 0.0
-    worst = max(iteration.gap, iteration.primal_residual or 0.0, iteration.dual_residual or 0.0, tolerance)
-    return max(0.0, math.log(worst) / math.log(tolerance))
+def fraction_done(iteration: Iteration, first_mu: float | None, tolerance: float) -> float:
+    """An interior-point method gains digits at a roughly even pace, so digits measure its progress.
+
+    They are those of the gap and the residuals or, where a dual method has no gap, those by which μ has fallen.
+    """
+    if iteration.gap is not None:
+        left = max(iteration.gap, iteration.primal_residual or 0.0, iteration.dual_residual or 0.0)
+    else:
+        left = iteration.mu / first_mu if iteration.mu and first_mu else 1.0
+    return math.log(max(left, tolerance)) / math.log(tolerance) if left < 1 and tolerance < 1 else 0.0

@@ -18,7 +18,7 @@ def unreliable(server, fault, patience=60.0):
         if len(sent) <= 2:
             fault(response)
 
-    client._http.event_hooks = {"response": [lose]}
+    client._connection._http.event_hooks = {"response": [lose]}
     return client, sent
 
 

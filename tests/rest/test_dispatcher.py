@@ -82,8 +82,8 @@ def ended(store, job):
     return store.job("", job.id)
 
 
-def iteration(number, gap):
-    return Iteration(number, 0.1, "mehrotra", 1.0, 1.0, gap, None, None, None, None)
+def iteration(number, gap, mu):
+    return Iteration(number, 0.1, "mehrotra", 1.0, 1.0, gap, None, None, mu, None)
 
 
 @pytest.mark.parametrize(("settings", "expected"), [({}, 3), ({"max_running": 2}, 2), ({"max_running": 9}, 3)])
@@ -152,17 +152,19 @@ def test_a_cancel_reaches_only_its_job(store, cluster, dispatch):
 def test_progress_counts_digits_and_never_falls(store, cluster, dispatch):
     job, fractions = add(store), []
     dispatch()
-    for number, gap in enumerate((None, 20.0, 10**-3.5, 1e-2, float("nan"), 0.0), start=1):
-        cluster.started(job)[1].on_iteration(iteration(number, gap))
+    course = [(None, 5.0), (20.0, 4.0), (10**-3.5, 1.0), (1e-2, 1.0), (float("nan"), 1.0), (None, 5e-6), (0.0, 0.0)]
+    for number, (gap, mu) in enumerate(course, start=1):
+        cluster.started(job)[1].on_iteration(iteration(number, gap, mu))
         fractions.append(store.job("", job.id).progress.fraction)
-    assert fractions == pytest.approx([0, 0, 0.5, 0.5, 0.5, 1])
+    assert fractions == pytest.approx([0, 0, 0.5, 0.5, 0.5, 6 / 7, 1])
 
 
 def test_a_solve_outlives_a_full_disk_and_fails_clearly_if_it_is_still_full(store, cluster, dispatch, monkeypatch):
     job = add(store)
     dispatch()
+    watcher = cluster.started(job)[1]
     monkeypatch.setattr(disk, "RESERVE_BYTES", 10**18)
-    cluster.started(job)[1].on_checkpoint(b"state")
+    watcher.on_checkpoint(b"state")
     assert store.job("", job.id).state == "running"
     cluster.end(job)
     assert ended(store, job).error.code == "disk_full"
