@@ -11,7 +11,7 @@ from solver.primal_dual import screening
 
 TARGET = 1.5
 # How far the inactive blocks are from binding. At 1 they can be told from the others only late in a run.
-FAR, NEAR = 100.0, 1.0
+FAR, MIDDLING, NEAR = 1000, 100, 1
 UNREDUCED = {"reduce_predictor": False, "reduce_corrector": False}
 
 
@@ -19,7 +19,7 @@ def run(report: Report) -> None:
     m, blocks, order = report.pick((8, 30, 3), (256, 200, 10), (400, 400, 10))
     table: list[list[Any]] = []
     gains, histories = {}, {}
-    for slack in (FAR, NEAR):
+    for slack in report.pick([FAR, NEAR], [FAR, NEAR], [FAR, MIDDLING, NEAR]):
         problem = park_problem(m, blocks, order, 0.9, slack=slack)
         for method in report.pick(["reduced", "auto"], ["reduced", "auto"], ["reduced", "reduced-local", "auto"]):
             with mock.patch.object(screening, "FIRST_SHARE", 0.0):
@@ -35,9 +35,9 @@ def run(report: Report) -> None:
     title = f"m = {m} on {blocks} blocks of order {order}, reduced (and not)"
     report.table(title, ["slack", "method", "status", "iterations", "Schur flops", "seconds", "gain"], table)
     gain = gains["reduced", FAR]
-    report.target(f"reduction makes reduced {gain:.2f} times as fast, against at least {TARGET}", gain >= TARGET)
-    report.say(f"Leaving idle blocks out makes auto {gains['auto', FAR]:.2f} times as fast.")
-    with report.plot("reduction", 1, 2) as (row,):
+    report.target(f"at slack {FAR}, reduced is {gain:.2f} times as fast, against at least {TARGET}", gain >= TARGET)
+    report.say(f"There, leaving idle blocks out makes auto {gains['auto', FAR]:.2f} times as fast.")
+    with report.plot("reduction", 1, len(histories)) as (row,):
         for axes, (slack, rows) in zip(row, histories.items(), strict=True):
             for name, label in (("predictor_blocks", "predictor"), ("active_blocks", "corrector")):
                 axes.plot([each.number for each in rows], [each.details[name] for each in rows], label=label)

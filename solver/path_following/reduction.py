@@ -23,7 +23,7 @@ from solver.schur.matrix import SchurMatrix
 # A start that is too large costs a few iterations, and one that is too small a great many.
 START_MARGIN = 10
 # Blocks whose starts differ by this factor are told apart as well as by any larger one.
-START_SPREAD = 100
+START_SPREAD = 1000
 
 
 def blockwise_start(data: Data) -> Iterate:

@@ -8,6 +8,7 @@ import pytest
 
 from solver.dual.system import DualSystem
 from solver.models.maxcut import torus
+from solver.problem import Problem
 from tests.papers.traces import DenseProblem, small_problem, trace
 
 
@@ -60,3 +61,10 @@ def test_a_start_without_a_feasible_y_is_centred_first():
     assert run.result.status == "optimal"
     assert run.rows[0].details["delta"] > 0.5
     assert run.column("delta")[run.result.statistics["centring_steps"] :].max() <= 0.5
+
+
+def test_a_shift_that_no_penalty_drives_out_gives_a_ray():
+    # The dual asks for y₁y₂ ≥ 1 with 1/4 ≤ y₁ and 0 ≤ y₂ ≤ −1.
+    C = [np.array([[0.0, 1], [1, 0]]), np.array([-0.25, -1])]
+    A = [[-np.diag([1.0, 0]), np.array([-1.0, 0])], [-np.diag([0.0, 1]), np.array([0.0, 1])]]
+    assert trace(Problem.from_arrays(C, A, [-2, -3]), "dual-short-step").result.status == "dual_infeasible"
