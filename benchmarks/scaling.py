@@ -21,6 +21,7 @@ from solver import pipeline
 from solver.formats import read
 from solver.models.maxcut import torus
 from solver.models.random_blocks import park_problem
+from solver.models.theta import lovasz_theta
 from solver.options import Options, format_size
 from solver.problem import Problem
 from workers import cost
@@ -123,17 +124,22 @@ def peak_memory(cluster: Cluster) -> Iterator[dict[int, int]]:
         sampler.join()
 
 
-def measure_panels(small: bool, iterations: int | None) -> Row:
-    problem, workers = torus(30, 30) if small else torus(80, 100), 4
+def measure_panels(small: bool) -> Row:
+    """Theta of a dense graph, where M is nearly all of the memory."""
+    order, workers = 70 if small else 130, 4
+    edges = np.triu(np.random.default_rng(0).random((order, order)) < 0.95, 1)
+    problem = lovasz_theta(1.0 * (edges | edges.T))
     size = 8 * problem.m**2
-    options = Options(method="dual-barrier", schur="direct", memory_limit=size * 4 // 5, max_iterations=iterations)
+    limit = size * 4 // 5
+    options = Options(method="dual-barrier", schur="direct", tolerance=1e-6, memory_limit=limit, time_limit=90)
     with warm_cluster(workers) as cluster, peak_memory(cluster) as peaks:
         run = Case("panels", problem, options).run(cluster, "auto")
-    limit, peak, held = options.memory_limit or 0, max(peaks.values()), run["panel_bytes_by_worker"].values()
+    peak, held = max(peaks.values()), run["panel_bytes_by_worker"].values()
+    met = run["status"] == "optimal" and peak <= limit < size <= sum(held)
     print(
         f"\nM of {format_size(size)} on {workers} workers, each limited to {format_size(limit)}\n"
         f"  panels {', '.join(map(format_size, held))}; largest process {format_size(peak)} "
-        f"({verdict(peak <= limit < size <= sum(held))}); {run['status']} after {run['iterations']} iterations "
+        f"({verdict(met)}); {run['status']} after {run['iterations']} iterations "
         f"and {run['seconds']:.1f} s"
     )
     return {"matrix_bytes": size, "limit": limit, "peak": peak, "run": run}
@@ -181,8 +187,7 @@ def main() -> None:
     parts = ("assembly", "auto", "panels")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
-    parser.add_argument("--iterations", type=int, default=3, help="of G60 and of the solve with panels")
-    parser.add_argument("--whole-panels", action="store_true", help="run the solve with panels to its end")
+    parser.add_argument("--iterations", type=int, default=3, help="of G60")
     parser.add_argument("--small", action="store_true", help="tiny problems, to check that it runs")
     arguments = parser.parse_args()
     print(f"{os.cpu_count()} cores")
@@ -195,7 +200,7 @@ def main() -> None:
         options = Options(method="dual-barrier", schur="matrix-free", tolerance=1e-6)
         figures["auto"] = measure_auto([*cases, Case(f"torus {side}x{side}, matrix-free", torus(side, side), options)])
     if "panels" in arguments.only:
-        figures["panels"] = measure_panels(arguments.small, None if arguments.whole_panels else arguments.iterations)
+        figures["panels"] = measure_panels(arguments.small)
     (folder := ROOT / "benchmarks" / "out").mkdir(exist_ok=True)
     (folder / "scaling.json").write_text(json.dumps(figures, indent=1))
 
