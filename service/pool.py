@@ -5,14 +5,14 @@ the service down.
 """
 
 import asyncio
-import multiprocessing
 import os
-import signal
+import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
 from importlib import import_module
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, Pipe
 from traceback import format_exc
 from typing import Any, TypeVar
 
@@ -52,22 +52,30 @@ class ProcessPool:
 
 class _Process:
     def __init__(self) -> None:
-        self._process: multiprocessing.process.BaseProcess | None = None
+        self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_work, args=(far_end,), daemon=True)
-        self._process.start()
-        far_end.close()
+        """A fresh interpreter, which unlike `multiprocessing` does not run the caller's script again.
+
+        Its own session keeps the terminal's Ctrl-C from it. It ends when its standard input closes.
+        """
+        self._pipe, far_end = Pipe()
+        with far_end:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(far_end.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[far_end.fileno()],
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                start_new_session=True,
+            )
 
     def stop(self) -> None:
         if self._process is not None:
-            self._process.kill()
-            self._process.join()
+            with self._process as process:
+                process.kill()
 
     def call(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-        if self._process is None or not self._process.is_alive():
+        if self._process is None or self._process.poll() is not None:
             self.start()
         try:
             self._pipe.send((function, arguments))
@@ -84,7 +92,6 @@ class _Process:
 
 
 def _work(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the service's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     import_module("service.intake")  # now, so that the first submission does not wait for it
     try:
@@ -106,6 +113,9 @@ def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[
 
 
 def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _work(Connection(int(sys.argv[1])))
