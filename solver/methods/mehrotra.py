@@ -16,11 +16,12 @@ from numpy.linalg import LinAlgError
 from solver.methods import Estimate
 from solver.primal_dual.costs import Costs
 from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import Direction, Iterate, starting_point, starting_sizes
+from solver.primal_dual.iterate import Direction, Iterate
 from solver.primal_dual.ladder import Ladder, Rung, rungs
 from solver.primal_dual.monitor import Monitor
 from solver.primal_dual.newton import Newton
 from solver.primal_dual.space import Space
+from solver.primal_dual.starts import starts_for
 from solver.problem import Problem
 from solver.run import Run
 
@@ -33,8 +34,12 @@ CAUTIOUS, BOLD = 0.9, 0.99
 SHORT = 0.15
 # A step this long needs no further corrector.
 LONG = 0.98
-# Factors on the starting X and S. A start that is too small jams, so a stall above the error `FAR` tries the next.
-STARTS, FAR = ((1, 10), (1e4, 1e5), (1e9, 1e10)), 1e-3
+# A start that is too small jams, so a stall above this error tries a larger one.
+FAR = 1e-3
+# More centring than this wastes iterations.
+LARGEST_SIGMA = 0.3
+# After a predictor step shorter than this, the residuals are asked to fall only as fast as μ.
+HALTING = 0.5
 # The gap is not driven below this share of the tolerance, since that would only spoil M's condition.
 OVERSHOOT = 0.1
 # Where an iteration takes less than these nominal seconds, the last point is centred with up to so many steps.
@@ -46,6 +51,14 @@ class Parameters:
     direction: Literal["hkm", "nt"] = "hkm"
     correctors: int | None = None  # extra ones in an iteration; by default, as many as pay
     preconditioner: Literal["auto", "diagonal", "low-rank"] = "auto"
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A full step would multiply μ by `sigma`, and remove `share` of the residuals."""
+
+    sigma: float
+    share: float
 
 
 @dataclass(frozen=True)
@@ -68,7 +81,7 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data = Data(problem)
     ladder = Ladder(data, run, parameters.direction, parameters.preconditioner)
-    starts = (starting_point(data, tuple(np.multiply(starting_sizes(data), factors))) for factors in STARTS)
+    starts = starts_for(data)
     point = next(starts)
     if state := run.resumed_state():
         point = Iterate(data, state["X"], state["y"], state["S"])
@@ -117,25 +130,26 @@ def _iteration(point: Iterate, ladder: Ladder, monitor: Monitor, parameters: Par
 def _search(point: Iterate, ladder: Ladder, monitor: Monitor, parameters: Parameters) -> Step | None:
     """None where the direction came out too poor, and the ladder has a better way."""
     with ladder.system(point, monitor.allowance(point, ladder.rung == Rung.MATRIX_FREE)) as newton:
-        sigma, direction = _predict_and_correct(newton, monitor)
+        aim, direction = _predict_and_correct(newton, monitor)
         if newton.failed and ladder.climb():
             return None
-        step, correctors = _correct_again(newton, sigma, direction, _correctors(ladder, parameters))
-        return replace(step, details={"sigma": sigma, "correctors": correctors})
+        step, correctors = _correct_again(newton, aim, direction, _correctors(ladder, parameters))
+        return replace(step, details={"sigma": aim.sigma, "correctors": correctors})
 
 
-def _predict_and_correct(newton: Newton, monitor: Monitor) -> tuple[float, Direction]:
+def _predict_and_correct(newton: Newton, monitor: Monitor) -> tuple[Aim, Direction]:
     point = newton.point
     # 1. The predictor aims at μ = 0. The further it gets, the smaller σ.
     predictor = newton.towards(0.0, refine=False)
     primal, dual = point.longest_steps(predictor, 1.0, accuracy=5e-3)
     reached = np.clip(point.mu_after(predictor, primal, dual) / (point.mu or 1.0), 0, 1)
     sigma = float(reached ** max(1, 2 * min(primal, dual) ** 2))
-    sigma = max(sigma, OVERSHOOT * min(3, monitor.run.tolerance / (monitor.gaps(point)[1] or 1.0)))
+    sigma = min(LARGEST_SIGMA, max(sigma, OVERSHOOT * monitor.run.tolerance / (monitor.gaps(point)[1] or 1.0)))
     # 2. The corrector aims at σμ, and allows for the predictor's second-order term.
     if min(primal, dual) < SHORT:
         predictor = replace(predictor, X=min(primal, dual) / SHORT * predictor.X)
-    return sigma, newton.towards(sigma * point.mu, predictor)
+    aim = Aim(sigma, 1 - sigma if min(primal, dual) < HALTING else 1.0)
+    return aim, newton.towards(sigma * point.mu, predictor, aim.share)
 
 
 def _correctors(ladder: Ladder, parameters: Parameters) -> int:
@@ -145,13 +159,13 @@ def _correctors(ladder: Ladder, parameters: Parameters) -> int:
     return min(3, int(ladder.seconds / ladder.costs.blocks / 3))
 
 
-def _correct_again(newton: Newton, sigma: float, direction: Direction, most: int) -> tuple[Step, int]:
+def _correct_again(newton: Newton, aim: Aim, direction: Direction, most: int) -> tuple[Step, int]:
     """3. As in Gondzio's method, further correctors reuse the factor for as long as they lengthen the step."""
     step = _step(newton.point, direction)
     for count in range(most):
         if min(step.primal, step.dual) >= LONG:
             return step, count
-        other = _step(newton.point, newton.towards(sigma * newton.point.mu, step.direction))
+        other = _step(newton.point, newton.towards(aim.sigma * newton.point.mu, step.direction, aim.share))
         if other.primal * other.dual < 1.01 * step.primal * step.dual or newton.failed:
             return step, count
         step = other

@@ -134,7 +134,7 @@ def starting_sizes(data: Data) -> tuple[float, float]:
     return max(10.0, primal), max(10.0, math.sqrt(n), float(norms.max()))
 
 
-def starting_point(data: Data, sizes: tuple[float, ...] | None = None) -> Iterate:
+def starting_point(data: Data, sizes: tuple[float, float] | None = None) -> Iterate:
     """(ρ_p I, 0, ρ_d I)."""
     (primal, dual), identity = sizes or starting_sizes(data), data.space.identity()
     return Iterate(data, primal * identity, np.zeros(data.m), dual * identity)

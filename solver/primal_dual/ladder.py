@@ -28,8 +28,8 @@ from solver.schur.structure import DENSE_RATE
 
 # An iterative rung is worth trying where it saves the time of this many CG steps.
 LEAST_STEPS = 24
-# From one iteration to the next, the number of CG steps grows about this much.
-GROWTH = 3
+# From one iteration to the next, the number of CG steps grows about as this power of 1/μ.
+GROWTH = 0.7
 # CG steps an iteration where there is no other way.
 MOST_STEPS = 6000
 # The low-rank preconditioner costs two eigenvalue decompositions, so it waits until CG takes this many steps.
@@ -71,7 +71,7 @@ class Ladder:
         self.data, self.run, self.direction, self.preconditioner = data, run, direction, preconditioner
         self.costs = Costs(data.space, run.memory)
         self._rungs = rungs(self.costs, run.options.schur, run.memory, len(data.free_places) > 0)
-        self._steps = 0  # CG's, in the latest iteration
+        self._steps, self._mu = 0, 0.0  # of the latest iteration
 
     @property
     def rung(self) -> Rung:
@@ -89,7 +89,8 @@ class Ladder:
     @contextmanager
     def system(self, point: Iterate, allowance: float) -> Iterator[Newton]:
         """The Newton system at a point. The CG steps that its solves take decide about the next one."""
-        if self._iterative and self._rungs[1:] and GROWTH * self._steps > self._break_even():
+        growth, self._mu = max(1.0, self._mu / (point.mu or 1.0)) ** GROWTH, point.mu
+        if self._iterative and self._rungs[1:] and min(growth, 5) * self._steps > self._break_even():
             self.climb()
         rung, newton = self.rung, self._newton(point, allowance)
         try:

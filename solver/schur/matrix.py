@@ -38,7 +38,8 @@ class SchurMatrix:
             np.append(terms.flops, columns.counts * (columns.counts + 1.0)),
             space.units,
         )
-        self._level = 0  # the shift to try first
+        # The shift to try first. Where a failure is dear, one that is as small as M's rounding errors forestalls it.
+        self._level = 2 if structure.factor_seconds > 0.05 else 0
 
     def assemble(self, left: Floats, right: Floats, units: Ints | None = None, into: Floats | None = None) -> Floats:
         """The values of the sum over these distinct units, by default all, added to `into`. The others cost nothing."""

@@ -13,8 +13,9 @@ from solver.models.maxcut import torus
 from solver.models.theta import lovasz_theta
 from solver.options import Options
 from solver.pipeline import solve, solve_file
-from solver.primal_dual import ladder
+from solver.primal_dual import ladder, starts
 from solver.primal_dual.costs import Costs
+from solver.primal_dual.data import Data
 from solver.primal_dual.ladder import Rung
 from solver.primal_dual.space import Space
 from tests.mixed_cones import (
@@ -96,10 +97,17 @@ def test_a_solution_far_beyond_the_start_is_reached():
 
 
 def test_a_jam_leads_to_a_larger_start(monkeypatch):
-    monkeypatch.setattr(mehrotra, "STARTS", ((1e-30, 1e-30), (1, 10)))
+    monkeypatch.setattr(starts, "FACTORS", ((1e-30, 1e-30), (1, 10)))
     result = run(random_problem(MATRICES, 12))
     assert result.status == "optimal"
     assert any("starting again" in note for note in result.notes)
+
+
+def test_the_start_has_the_trace_that_the_constraints_fix():
+    problem = problem_of([(PSD, 4)], [[np.ones((4, 4))], [np.eye(4)]], [2])
+    assert np.allclose(next(starts.starts_for(Data(problem))).point().X[0], np.eye(4) / 2)
+    unbounded = problem_of([(PSD, 4)], [[np.eye(4)], [np.diag([1, 1, 1, -1])]], [2])
+    assert next(starts.starts_for(Data(unbounded))).X.max() >= 10
 
 
 def test_a_tolerance_out_of_reach_ends_in_a_stall_with_the_best_point():
