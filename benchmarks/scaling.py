@@ -125,10 +125,10 @@ def peak_memory(cluster: Cluster) -> Iterator[dict[int, int]]:
 
 
 def measure_panels(small: bool) -> Row:
-    """Theta of a dense graph, where M is nearly all of the memory."""
+    """Theta of a complete multipartite graph: M is nearly all of the memory, and CG needs few products with it."""
     order, workers = 70 if small else 130, 4
-    edges = np.triu(np.random.default_rng(0).random((order, order)) < 0.95, 1)
-    problem = lovasz_theta(1.0 * (edges | edges.T))
+    part = np.random.default_rng(0).integers(order // 2, size=order)
+    problem = lovasz_theta(1.0 * (part[:, None] != part))
     size = 8 * problem.m**2
     limit = size * 4 // 5
     options = Options(method="dual-barrier", schur="direct", tolerance=1e-6, memory_limit=limit, time_limit=90)
@@ -140,7 +140,7 @@ def measure_panels(small: bool) -> Row:
         f"\nM of {format_size(size)} on {workers} workers, each limited to {format_size(limit)}\n"
         f"  panels {', '.join(map(format_size, held))}; largest process {format_size(peak)} "
         f"({verdict(met)}); {run['status']} after {run['iterations']} iterations "
-        f"and {run['seconds']:.1f} s"
+        f"and {run['seconds']:.1f} s; theta is {np.bincount(part).max()}, and it found {run['objective']:.6f}"
     )
     return {"matrix_bytes": size, "limit": limit, "peak": peak, "run": run}
 

@@ -28,6 +28,10 @@ from workers.share import Share
 
 logger = logging.getLogger(__name__)
 
+Message = dict[str, Any]
+# An array of this size travels beside its pickle, so that the driver does not copy it for each helper.
+LARGE_BYTES = 1 << 16
+
 
 class Lost(Exception):
     """The worker at the other end is gone, with all that it held."""
@@ -72,14 +76,14 @@ class HelperLane(Lane):
         super().__init__(member)
         self._loop = loop
         self._lock = threading.Lock()
-        self._outbox: asyncio.Queue[bytes] = asyncio.Queue()
+        self._outbox: asyncio.Queue[Message] = asyncio.Queue()
         self._unanswered: deque[Future[Any]] = deque()
         self._unsent = 0
         self.flushed = threading.Event()
         self._conversation = asyncio.run_coroutine_threadsafe(self._converse(worker, token), loop)
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        message = pickle.dumps((method, *arguments), pickle.HIGHEST_PROTOCOL)
+        message = _pack((method, *arguments))
         answer: Future[Any] = Future()
         with self._lock:
             if not self.alive:
@@ -125,7 +129,7 @@ class HelperLane(Lane):
 
     async def _send(self, comm: Comm) -> None:
         while True:
-            size = await comm.write({"call": to_serialize(await self._outbox.get())})
+            size = await comm.write(await self._outbox.get())
             with self._lock:
                 self.bytes_moved += size
                 self._unsent -= 1
@@ -154,9 +158,9 @@ async def answer_calls(comm: Comm, share: Share, executor: Executor) -> None:
     replies: asyncio.Queue[asyncio.Future[dict[str, Any]]] = asyncio.Queue()
     connected = True
 
-    def perform(message: bytes) -> dict[str, Any]:
+    def perform(message: Message) -> dict[str, Any]:
         try:
-            return {"value": to_serialize(share.perform(*pickle.loads(message)))} if connected else {}
+            return {"value": to_serialize(share.perform(*_unpack(message)))} if connected else {}
         except Exception as error:
             return dict(error_message(error))
 
@@ -169,10 +173,26 @@ async def answer_calls(comm: Comm, share: Share, executor: Executor) -> None:
     try:
         with suppress(OSError):
             while True:
-                replies.put_nowait(loop.run_in_executor(executor, perform, (await comm.read())["call"]))
+                replies.put_nowait(loop.run_in_executor(executor, perform, await comm.read()))
     finally:
         connected = False
         writer.cancel()
+
+
+def _pack(value: Any) -> Message:
+    buffers = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < LARGE_BYTES:
+            return True
+        buffers.append(to_serialize(np.frombuffer(buffer.raw(), np.uint8)))
+        return False
+
+    return {"pickle": to_serialize(pickle.dumps(value, 5, buffer_callback=stays_inside)), "buffers": buffers}
+
+
+def _unpack(message: Message) -> Any:
+    return pickle.loads(message["pickle"], buffers=[buffer.copy() for buffer in message["buffers"]])  # see `aligned`
 
 
 def aligned(value: Any) -> Any:

@@ -58,13 +58,13 @@ def test_scattered_and_local_solves_agree(cluster, method, schur, make):
 
 
 def test_m_beyond_the_memory_limit_is_held_across_the_workers(cluster):
-    edges = np.triu(np.random.default_rng(0).random((46, 46)) < 0.95, 1)
-    problem = lovasz_theta(1.0 * (edges | edges.T))
+    part = np.maximum(np.arange(46), 2)  # a complete multipartite graph, whose theta is its largest part's size
+    problem = lovasz_theta(1.0 * (part[:, None] != part))
     size = 8 * problem.m**2
     options = Options(method="dual-barrier", schur="direct", tolerance=1e-6, memory_limit=int(0.95 * size))
     result = cluster.run(Job("panels", problem, options)).result
     assert result["status"] == "optimal"
-    assert result["objective"] == pytest.approx(pipeline.solve(problem, Options(tolerance=1e-6)).objective, rel=1e-5)
+    assert result["objective"] == pytest.approx(3.0, rel=1e-5)
     held = result["statistics"]["panel_bytes_by_worker"].values()
     assert max(held) < options.memory_limit < size <= sum(held)
 

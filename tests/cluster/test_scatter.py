@@ -98,6 +98,24 @@ def test_results_match_and_every_worker_is_busy(cluster, operation):
     assert sum(tasks.values()) == 2 * len(PIECES)
 
 
+class Echo(Rows):
+    def compute(self, prepared, piece):
+        assert piece.flags.aligned and piece.flags.writeable
+        return piece
+
+
+def large_pieces(options, hooks):
+    square = np.random.default_rng(0).standard_normal((300, 300))
+    pieces = [square, square.T, square[::2, ::3], square.astype(np.float32)] * WORKERS
+    for sent, back in zip(pieces, hooks.scatter.map(Echo(), [1.0], pieces, nothing), strict=True):
+        np.testing.assert_array_equal(back, sent, strict=True)
+    return hooks.scatter.statistics()["bytes_moved"] / square.nbytes
+
+
+def test_large_arrays_of_any_layout_travel_intact(cluster):
+    assert perform(cluster, large_pieces) > 2
+
+
 def witness(options, hooks):
     work, first, second = Witness(), [1.0], [1.0]
     return [hooks.scatter.map(work, state, PIECES, nothing) for state in (first, first, second)]
