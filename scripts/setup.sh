@@ -28,6 +28,7 @@ install=(.venv/bin/pip install --quiet --disable-pip-version-check -c constraint
 echo "Installing sdpmesh into .venv/ and compiling its kernels."
 "${install[@]}" setuptools wheel Cython numpy scipy
 "${install[@]}" --no-build-isolation --editable .
+.venv/bin/python -m compileall -q sdpmesh service solver workers
 
 if ! "${install[@]}" --no-build-isolation scikit-sparse >.venv/cholmod.log 2>&1; then
     cat >&2 <<MESSAGE

@@ -47,7 +47,7 @@ def solve(problem: Any, options: Options, hooks: Hooks | None = None, started: f
             return solve_complementarity(problem, options, hooks, started)
         run = Run(problem, options, hooks, started)
         run.memory = options.memory_limit or available_memory()
-        reduced = presolve(problem, run) if options.presolve else problem
+        reduced = presolve(problem, run) if options.presolve or not problem.m else problem
         return result_of(run, Status.STALLED if run.solved else _iterate(reduced, run))
 
 

@@ -109,7 +109,7 @@ class Structure:
         if schur == "matrix-free":
             # Building the preconditioner is let cost as much as the iterations. More constraints than rows leave
             # clusters of eigenvalues that no few pivots remove, and so does a start from outside.
-            iterations = CG_ITERATIONS * (5 if m > 2 * self.lifted.n else 1) * (3 if self.start.lifted.shifted else 1)
+            iterations = CG_ITERATIONS * (5 if m > 2 * self.lifted.n else 1) * (30 if self.start.lifted.shifted else 1)
             step, extra = 2 * iterations * (cost.multiply + 4e6), 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
         elif blocks := self.by_blocks(cost):
             step, extra = blocks

@@ -19,8 +19,8 @@ from solver.verify import RAY_TOLERANCE, Verdict
 REFINEMENTS = 4
 CG_LIMIT = 200
 # The penalty on the shift r grows by this factor whenever it holds the trace of X back, up to a limit.
-PENALTY_GROWTH = 100.0
-PENALTY_LIMIT = 1e22
+PENALTY_GROWTH = 1e4
+PENALTY_LIMIT = 1e24
 
 
 def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y: Floats | None = None) -> Verdict:
@@ -73,9 +73,12 @@ def offer_unbounded_ray(system: DualSystem) -> bool:
 
 
 def raise_penalty(system: DualSystem, step: NewtonStep) -> bool:
-    """Where no penalty drives the shift out, X grows with the penalty and becomes a ray. Then this returns False."""
-    y, ray = system.y, ray_in_x(system.problem, Recovery(system, step).blocks())
-    if system.run.offer_ray(ray, "X") or -system.b[-1] > PENALTY_LIMIT or not system.move_to(y):
+    """Goes back to the start with a higher penalty, since the path is best followed from outside.
+
+    Where no penalty drives the shift out, X grows with the penalty and becomes a ray. Then this returns False.
+    """
+    ray = ray_in_x(system.problem, Recovery(system, step).blocks())
+    if system.run.offer_ray(ray, "X") or -system.b[-1] > PENALTY_LIMIT or not system.move_to(system.start):
         return False
     system.b[-1] *= PENALTY_GROWTH
     return True

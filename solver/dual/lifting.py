@@ -18,6 +18,8 @@ from solver.arrays import Floats, Ints, Sparse, ranges, starts_of
 from solver.linalg.cg import conjugate_gradients
 from solver.problem import Cone, Problem
 
+# An equation's two inequalities stand this far apart, relative to C, so that rounding leaves room between them.
+EQUATION_WIDTH = 1e-10
 _HALF = math.sqrt(0.5)
 
 
@@ -98,6 +100,8 @@ def lift(problem: Problem) -> Lifted:
     keys, place = np.unique(keys, return_inverse=True)
     data = sp.csr_array((value, (matrix, place[: len(value)])), (problem.m + 1, len(keys)))
     cost = data[:1].toarray()[0]
+    free = np.flatnonzero(np.repeat(problem.cones == Cone.FREE, np.diff(starts)))
+    cost[np.searchsorted(keys, free * (n + 1))] += EQUATION_WIDTH * np.abs(cost).max()
     cost[-1] = 1.0
     return Lifted(starts, keys % n, keys // n, cost, data[1:], problem.b)
 

@@ -18,9 +18,12 @@ CENTRING_SHRINK = 0.1
 
 class Strides:
     def __init__(self, mu: float, y: Floats, sigma: float | None) -> None:
+        self._sigma, self._adaptive = sigma or FIRST_SIGMA, sigma is None
+        self.restart(mu, y)
+
+    def restart(self, mu: float, y: Floats) -> None:
         self.mu, self.steps = mu, 0  # the Newton steps at this μ
         self.centre, self._centre_mu = y, 0.0  # the latest centred y, or else the start
-        self._sigma, self._adaptive = sigma or FIRST_SIGMA, sigma is None
 
     @property
     def shrink(self) -> float:

@@ -56,7 +56,7 @@ class DualSystem:
         self.problem, self.run, structure = problem, run, Structure.of(problem)
         self.unshifted = structure.lifted
         start = structure.start
-        self.lifted, self.y = start.lifted, start.y
+        self.lifted, self.start, self.y = start.lifted, start.y, start.y
         self.b = self.lifted.b.copy()
         cost, need = structure.cheapest(run.schur, run.memory, settings.product)
         held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
@@ -134,8 +134,12 @@ class DualSystem:
         return self.run.tolerance * self.run.gap_scale(dual, dual)
 
     def penalty_binds(self, step: NewtonStep) -> bool:
-        """The shift's own multiplier μ/r is what the penalty leaves over from the trace of X."""
-        return bool(self.lifted.shifted and step.mu / step.y[-1] < 0.01 * -self.b[-1] / self.order)
+        """The shift's own multiplier μ/r is what the penalty leaves over from the trace of X.
+
+        Until the last μ it is let fall very low, since X is then an accurate ray if there is one.
+        """
+        share = 0.01 if self.order * step.mu <= 3 * self.allowed_gap() else 1e-7
+        return bool(self.lifted.shifted and step.mu / step.y[-1] < share * -self.b[-1] / self.order)
 
     def widen_reach(self) -> bool:
         """Weakens the ridge where it holds y back harder than the barrier could push it: the solution lies beyond."""

@@ -6,7 +6,6 @@ The defaults are the fastest that we found; `preset=paper` selects the paper's c
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -135,7 +134,7 @@ class _Path:
                 if system.penalty_binds(step):
                     if not ending.raise_penalty(system, step):
                         return
-                    strides.mu *= math.sqrt(ending.PENALTY_GROWTH)
+                    strides.restart(system.first_mu(), system.y)
                 elif not system.widen_reach():
                     strides.reduce(0.0 if rules.epsilon else self._last_mu())
             elif rules.line_search == "barrier" and strides.retreat(float(system.b @ step.dy)):

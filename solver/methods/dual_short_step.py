@@ -151,7 +151,7 @@ class _Walk:
             return system.widen_reach()
         if not ending.raise_penalty(system, step) and not self.run.solved:
             raise LinAlgError("no y makes S positive definite")
-        self.mu *= math.sqrt(ending.PENALTY_GROWTH)  # μ has to fall beside the penalty for X to become a ray
+        self.mu = system.first_mu()
         return True
 
     def _report(self, step: NewtonStep, alpha: float, **details: float) -> None:

@@ -116,3 +116,15 @@ def test_the_referee_accepts_public_problems(name, tmp_path):
     assert result.status == "optimal"
     assert verdict["worst"] <= 1e-6
     np.testing.assert_allclose(result.dimacs_errors, verdict["errors"], atol=1e-9)
+
+
+def test_a_ray_is_found_where_y_can_run_along_a_curved_boundary():
+    """[[a, 1], [1, b]] is semidefinite, a ≥ 1/4 and b ≤ −1."""
+    entries = (0, 0, 0, 1, 1), (0, 1, 0, 0, -0.25), (0, 1, 1, 1, -1), (1, 0, 0, 0, 1), (1, 1, 0, 0, 1), (2, 0, 1, 1, 1)
+    problem = sdpmesh.Problem.from_entries([0, 1], [2, 2], [2, 3], *zip(*entries, (2, 1, 1, 1, -1), strict=True))
+    assert solve(problem).status == "dual_infeasible"
+
+
+def test_no_constraints_need_no_method_even_without_presolve():
+    result = solve(sdpmesh.Problem.from_entries([1], [1], [], [0], [0], [0], [0], [2]), presolve=False)
+    assert (result.status, result.objective) == ("optimal", 0)
