@@ -10,8 +10,18 @@ import socket
 import sys
 
 from workers import node
+from workers.connection import check_address
+from workers.errors import ClusterError
 
 _CHECK_SECONDS = 10.0
+
+
+def _address(text: str) -> str:
+    try:
+        check_address(text)
+    except ClusterError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,11 +31,11 @@ def _parser() -> argparse.ArgumentParser:
     scheduler.add_argument("--host", default="127.0.0.1", help="whoever reaches it can run code on the cluster")
     scheduler.add_argument("--port", type=int, default=8786)
     worker = roles.add_parser("worker", help="run a worker, which waits for its scheduler and outlives its restarts")
-    worker.add_argument("address", help="the scheduler's, such as tcp://scheduler:8786")
+    worker.add_argument("address", type=_address, help="the scheduler's, such as tcp://scheduler:8786")
     worker.add_argument("--name", default=f"{socket.gethostname()}-{os.getpid()}")
     worker.add_argument("--memory-limit", default="0", help="a size such as 16GB; by default, what is available")
     check = roles.add_parser("check", help="exit with 0 if the scheduler answers")
-    check.add_argument("address")
+    check.add_argument("address", type=_address)
     check.add_argument("--worker", action="store_true", help="and if it lists a worker of this host")
     return parser
 

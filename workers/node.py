@@ -65,7 +65,10 @@ def run_scheduler(host: str, port: int, output: TextIO) -> None:
 
     async def serve() -> None:
         extensions = DEFAULT_EXTENSIONS | {"spans": _NoSpans}
-        scheduler = await Scheduler(host=host, port=port, dashboard_address=_WEB_ADDRESS, extensions=extensions)
+        protocol = "tls" if Security().require_encryption else "tcp"
+        scheduler = await Scheduler(
+            protocol=protocol, host=host, port=port, dashboard_address=_WEB_ADDRESS, extensions=extensions
+        )
         scheduler.http_server.stop()
         print(scheduler.address, file=output, flush=True)
         await scheduler.finished()

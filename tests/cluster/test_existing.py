@@ -64,12 +64,32 @@ def memory_limit(options, hooks):
     return options.memory_limit
 
 
-def test_plain_dask_workers_over_tls(spawn, tmp_path):
+@pytest.fixture
+def credentials(tmp_path):
     if not shutil.which("openssl"):
         pytest.skip("openssl is absent")
     key, cert = str(tmp_path / "key.pem"), str(tmp_path / "cert.pem")
     request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test", "-days", "1"]
     subprocess.run([*request, "-keyout", key, "-out", cert], check=True, capture_output=True)
+    return key, cert
+
+
+def test_our_own_nodes_use_tls_where_dask_requires_it(credentials, monkeypatch):
+    key, cert = credentials
+    settings = {"require-encryption": True, "tls.ca-file": cert}
+    for role in ("client", "scheduler", "worker"):
+        settings |= {f"tls.{role}.cert": cert, f"tls.{role}.key": key}
+    settings = {f"distributed.comm.{name}": value for name, value in settings.items()}
+    for name, value in settings.items():
+        monkeypatch.setenv("DASK_" + name.upper().replace(".", "__").replace("-", "_"), str(value))
+    with dask.config.set(settings), Cluster(1) as cluster:
+        cluster.wait()
+        assert cluster.describe()["workers"][0]["address"].startswith("tls://127.0.0.1:")
+        assert cluster.run(Job("tls", TINY)).result["status"] == "optimal"
+
+
+def test_plain_dask_workers_over_tls(spawn, credentials, tmp_path):
+    key, cert = credentials
     tls, port = ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key], free_port()
     address = f"tls://127.0.0.1:{port}"
     dask_command(spawn, "scheduler", "--port", str(port), *tls, cwd=tmp_path)
