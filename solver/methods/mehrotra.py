@@ -36,8 +36,8 @@ SHORT = 0.15
 LONG = 0.98
 # A start that is too small jams, so a stall above this error tries a larger one.
 FAR = 1e-3
-# More centring than this wastes iterations.
-LARGEST_SIGMA = 0.3
+# The ranges of σ. Much centring wastes iterations, but a short predictor shows that the point needs some.
+SIGMAS, SIGMAS_AFTER_SHORT = (0.0, 0.3), (0.3, 0.7)
 # After a predictor step shorter than this, the residuals are asked to fall only as fast as μ.
 HALTING = 0.5
 # The gap is not driven below this share of the tolerance, since that would only spoil M's condition.
@@ -134,6 +134,7 @@ def _search(point: Iterate, ladder: Ladder, monitor: Monitor, parameters: Parame
         if newton.failed and ladder.climb():
             return None
         step, correctors = _correct_again(newton, aim, direction, _correctors(ladder, parameters))
+        monitor.run.poll()
         return replace(step, details={"sigma": aim.sigma, "correctors": correctors})
 
 
@@ -144,7 +145,8 @@ def _predict_and_correct(newton: Newton, monitor: Monitor) -> tuple[Aim, Directi
     primal, dual = point.longest_steps(predictor, 1.0, accuracy=5e-3)
     reached = np.clip(point.mu_after(predictor, primal, dual) / (point.mu or 1.0), 0, 1)
     sigma = float(reached ** max(1, 2 * min(primal, dual) ** 2))
-    sigma = min(LARGEST_SIGMA, max(sigma, OVERSHOOT * monitor.run.tolerance / (monitor.gaps(point)[1] or 1.0)))
+    least, most = SIGMAS_AFTER_SHORT if min(primal, dual) < SHORT else SIGMAS
+    sigma = min(most, max(least, sigma, OVERSHOOT * monitor.run.tolerance / (monitor.gaps(point)[1] or 1.0)))
     # 2. The corrector aims at σμ, and allows for the predictor's second-order term.
     if min(primal, dual) < SHORT:
         predictor = replace(predictor, X=min(primal, dual) / SHORT * predictor.X)

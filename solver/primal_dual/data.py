@@ -9,6 +9,9 @@ from solver.arrays import Floats
 from solver.primal_dual.space import Space
 from solver.problem import Problem
 
+# From this share of nonzeros, products with A are quicker from a dense copy.
+DENSE_SHARE = 0.5
+
 
 class Data:
     """`places` lists the entries of the upper triangles that some A_i touches, and `matrix` has A on those."""
@@ -34,13 +37,15 @@ class Data:
         entries = problem.value[rest], number[upper[rest]], starts - starts[0]
         # A copy, since SciPy may sort the values in place.
         self.matrix = sp.csr_array(entries, (self.m, len(self.places)), copy=True)
-        self._transpose = self.matrix.T
+        full = self.matrix.nnz > DENSE_SHARE * self.m * len(self.places)
+        self._operator = self.matrix.toarray() if full else self.matrix
+        self._transpose = self._operator.T
         self.free_columns = self.matrix[:, np.searchsorted(self.places, space.free.start) :]
         self.free_places = self.places[self.places >= space.free.start]
 
     def apply(self, X: Floats) -> Floats:
         """A(X), for X symmetric or not. Only `places` and their mirror images are read."""
-        return self.matrix @ ((X[self.places] + X[self._mirrors]) * self._shares)
+        return self._operator @ ((X[self.places] + X[self._mirrors]) * self._shares)
 
     def adjoint(self, y: Floats) -> Floats:
         """Aᵀy = Σ y_i A_i."""

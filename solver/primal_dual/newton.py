@@ -21,6 +21,7 @@ REFINEMENT_ROUNDS = 2
 DEFAULT_ALLOWANCE = 1e-12
 # A direction has failed when its defect is this many allowances.
 FAILED = 20
+# A dual residual below this share of ‖C‖ is rounding error.
 ROUNDING = 2e-15
 
 
@@ -43,7 +44,7 @@ class Newton:
         allowance: float | None = None,
         poll: Callable[[], None] | None = None,
     ) -> None:
-        self.point, self.scaling, self.inverse, self.poll = point, scaling, inverse, poll
+        self.point, self.scaling, self.inverse, self.poll = point, scaling, inverse, poll or (lambda: None)
         self.data, self.free = point.data, point.data.space.free
         self.allowance = DEFAULT_ALLOWANCE * (1 + float(norm(self.data.b))) if allowance is None else allowance
         self.cg_iterations = 0
@@ -57,6 +58,7 @@ class Newton:
         self, mu: float, predictor: Direction | None = None, share: float = 1.0, refine: bool = True
     ) -> Direction:
         """The direction to XS = μI that removes `share` of both residuals, with a predictor's second-order term."""
+        self.poll()
         target = mu * self.point.S_inverse - self.point.X if mu else -self.point.X
         return self.solve(target, self.scaling.second_order(predictor) if predictor else None, share, refine)
 
@@ -73,13 +75,16 @@ class Newton:
                 known += lifted
         else:
             dS = np.zeros(len(target))
+        self.poll()
         right = wanted - data.apply(target) + (0 if known is None else scaling.measure(known))
         dy = self._solution(right, dS, target, refine)
         data.subtract_adjoint(dS, dy)
         change = scaling.lift(dS)
         if lifted is not None:
             change += lifted
+        self.poll()
         target -= scaling.lower(change)
+        self.poll()
         direction = self._refined(Direction(target, dy, dS), wanted) if refine else Direction(target, dy, dS)
         direction.S[self.free] = 0
         if not np.isfinite(direction.X @ direction.S):
@@ -88,9 +93,11 @@ class Newton:
 
     @cached_property
     def _lifted_residual(self) -> Floats | None:
-        """None where the dual residual is only the rounding error of S, so that no step could remove it."""
+        """None where the dual residual is only the rounding error of C, so that no step could remove it."""
         point = self.point
-        return self.scaling.lift(point.dual_residual) if point.residual_norms[1] > ROUNDING * norm(point.S) else None
+        return (
+            self.scaling.lift(point.dual_residual) if point.residual_norms[1] > ROUNDING * norm(self.data.C) else None
+        )
 
     def _solution(self, right: Floats, dS: Floats, target: Floats, accurate: bool) -> Floats:
         dy = self.inverse.solve(right)

@@ -229,7 +229,8 @@ cdef class Kernel:
                         self.slot[a] = used
                         memcpy(q + used * n, left + a * n, size)
                         used += 1
-                    add_row(n, self.value[entry] * (2 if a == b else 1), right + b * n, p + <Py_ssize_t> self.slot[a] * n)
+                    value = self.value[entry] * (2 if a == b else 1)
+                    add_row(n, value, right + b * n, p + <Py_ssize_t> self.slot[a] * n)
                     a, b = b, a
             for entry in range(first, last):
                 self.slot[self.row[entry]] = self.slot[self.col[entry]] = -1

@@ -19,6 +19,8 @@ from solver.schur.terms import Terms
 # Shares of M's diagonal that are added in turn, until the factorisation succeeds.
 SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3)
 ROUGH_SHIFTS = (1e-6, 3e-5, 1e-3)
+# Up to this many values, a copy is kept for the next shift. A larger M is assembled again.
+COPIED = 2_000_000
 
 
 class SchurMatrix:
@@ -60,7 +62,7 @@ class SchurMatrix:
 
     def factor(self, left: Floats, right: Floats) -> Factor:
         """Assembles and factorises M, shifted where it has to be. A large M is held only once."""
-        if self.structure.bytes < 1e7:
+        if self.storage.size <= COPIED and 4 * self.structure.bytes < self.run.memory:
             return self.factorise(self.assemble(left, right))
         return self._shifted(self.storage, lambda: self.assemble(left, right))
 

@@ -16,6 +16,7 @@ from solver.schur.structure import Structure
 Solve = Callable[[Floats], Floats]
 # Long columns go into a dense M this many at a time.
 PANEL = 512
+# The share of the long columns' diagonal that the sparse part is always shifted by.
 WOODBURY_SHIFT = 1e-13
 
 
