@@ -97,7 +97,7 @@ def test_a_solution_far_beyond_the_start_is_reached():
 
 
 def test_a_jam_leads_to_a_larger_start(monkeypatch):
-    monkeypatch.setattr(starts, "FACTORS", ((1e-30, 1e-30), (1, 10)))
+    monkeypatch.setattr(starts, "FACTORS", ((1e-100, 1e-100), (1, 10)))
     result = run(random_problem(MATRICES, 12))
     assert result.status == "optimal"
     assert any("starting again" in note for note in result.notes)
