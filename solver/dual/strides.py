@@ -9,11 +9,13 @@ from solver.arrays import Floats
 FIRST_SIGMA = 0.2
 LEAST_SIGMA, GREATEST_SIGMA = 0.03, 0.6
 # σ is raised to this power after a centre that took at most so many Newton steps.
-POWERS = ((2, 1.4), (4, 1.0), (7, 0.8), (math.inf, 0.5))
+POWERS = ((2, 1.5), (3, 1.25), (5, 1.05), (8, 0.9), (math.inf, 0.6))
+# Where the tangent takes less than the first share off μ, the aim is only the second share of what it reached.
+BENT, BEYOND = 0.6, 0.42
 # Newton steps at one μ after which the stride to it counts as too long.
 JAM_STEPS = 12
 # No centring step takes S below this share of itself in any direction.
-CENTRING_SHRINK = 0.1
+CENTRING_SHRINK = 0.15
 
 
 class Strides:
@@ -44,6 +46,13 @@ class Strides:
             self.mu *= ratio ** (1 / max(1, math.ceil(math.log(ratio, self._sigma) - 0.25)))
         else:
             self.mu *= self._sigma
+
+    def follow_tangent(self, alpha: float) -> None:
+        """The first step from a centre is along the tangent. Where that is cut short, the path bends: aim nearer."""
+        if self._adaptive and self.steps == 1 and self._centre_mu > self.mu:
+            covered = alpha * (self._centre_mu / self.mu - 1)
+            if covered < BENT:
+                self.mu = max(self.mu, BEYOND * (1 - covered) * self._centre_mu)
 
     def retreat(self, objective_gain: float) -> bool:
         """Where μ is too small for the iterate, the objective drags it along the boundary in tiny steps.

@@ -127,6 +127,8 @@ class _Path:
                 system.report(step, alpha)
                 if alpha == 0 or strides.steps > STEPS_PER_MU or ending.offer_unbounded_ray(system):
                     return
+                if not centred:
+                    strides.follow_tangent(alpha)
 
             # Algorithm 1, line 9, unless the start's own devices have to give way first.
             if centred:
