@@ -61,7 +61,7 @@ def _iterate(problem: Problem, run: Run) -> Status:
     others = "; ".join(str(plan) for plan in ranked if plan is not first)
     run.note(f"chose {first}" + (f", the cheapest that fits; also weighed: {others}" if others else ""))
     ending = _attempt(problem, run, first)
-    if _gave_up(run, ending):
+    if _gave_up(run, ending) and not run.at_rounding_limit:
         for plan in fallbacks(problem, run.options, first, run.memory):
             if _gave_up(run, ending) and plan.estimate.seconds <= PATIENCE * max(run.seconds, 3.0):
                 run.note(f"{run.method} stopped short of the tolerance, so trying {plan}")

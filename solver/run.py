@@ -55,6 +55,7 @@ class Run:
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
         self.best: Candidate | None = None
+        self.at_rounding_limit = False  # a method sets it where no other could come nearer to the tolerance
         resume = self.hooks.resume
         self.iterations = resume.iteration if resume else 0
         self._started = (started or time.perf_counter()) - (resume.seconds if resume else 0.0)

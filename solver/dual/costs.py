@@ -102,21 +102,21 @@ class Structure:
     def by_blocks(self, cost: ProductCost) -> tuple[float, float] | None:
         """The flops and bytes of M as a sum of block contributions, where that beats its columns."""
         blocks, m = self._blocks, float(self.lifted.m)
-        return blocks if blocks and blocks[0] < m * cost.column + m**3 / 5 else None
+        return blocks if blocks and blocks[0] < 2 * m * cost.column + m**3 / 3 else None
 
     def _estimate(self, cost: ProductCost, schur: str) -> Estimate:
         m, spreadable = float(self.lifted.m), 0.0
         if schur == "matrix-free":
-            # Building the preconditioner is let cost as much as the iterations. More constraints than rows leave
-            # clusters of eigenvalues that no few pivots remove, and so does a start from outside.
-            iterations = CG_ITERATIONS * (5 if m > 2 * self.lifted.n else 1) * (30 if self.start.lifted.shifted else 1)
+            # Building the preconditioner is let cost as much as the iterations. A start from outside makes them as
+            # many as a crowded problem does.
+            iterations = CG_ITERATIONS * (30 if self.lifted.crowded or self.start.lifted.shifted else 1)
             step, extra = 2 * iterations * (cost.multiply + 4e6), 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
         elif blocks := self.by_blocks(cost):
             step, extra = blocks
         else:
-            step, spreadable = m * cost.column + m**3 / 5, 8 * m * m
+            step, spreadable = 2 * m * cost.column + m**3 / 3, 8 * m * m
             extra = spreadable + 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
         factorisation = cost.tree.costs(HESSIAN_COST).sum() / 3
-        steps = NEWTON_STEPS * (3 if self.start.lifted.shifted else 1)
+        steps = NEWTON_STEPS * (4 if self.start.lifted.shifted else 1)
         seconds = steps * ((factorisation + cost.refresh + step) / FLOPS_PER_SECOND + STEP_SECONDS)
         return Estimate(float(seconds), float(cost.bytes + extra), spreadable)

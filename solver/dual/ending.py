@@ -11,13 +11,14 @@ from solver.arrays import Floats
 from solver.dual.feasibility import projected, rescaled
 from solver.dual.recovery import Recovery
 from solver.dual.system import DualSystem, NewtonStep
+from solver.linalg import threads
 from solver.operators import combination, ray_in_x, ray_in_y
 from solver.point import Point
-from solver.problem import Cone, Problem
+from solver.problem import Cone
 from solver.verify import RAY_TOLERANCE, Verdict
 
 REFINEMENTS = 4
-CG_LIMIT = 200
+CG_LIMIT = 400
 # The penalty on the shift r grows by this factor whenever it holds the trace of X back, up to a limit.
 PENALTY_GROWTH = 1e4
 PENALTY_LIMIT = 1e24
@@ -41,10 +42,10 @@ def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y:
             X, least = scaled, after
         final = not refine or attempt == REFINEMENTS or not size < 0.5 * last
         if final or least <= goal:
-            verdicts.append(run.offer(_with_slack(problem, X, y)))
+            verdicts.append(_offer(system, X, y))
             if refine and not run.solved:
                 X = projected(problem, system.unshifted, X, recovery.residual(X)[: problem.m]) or []
-                verdicts += [run.offer(_with_slack(problem, X, y))] if X else []
+                verdicts += [_offer(system, X, y)] if X else []
             if final or run.solved or max(verdicts[-1].errors[:2]) < 0.01 * run.tolerance:
                 break
             goal = 0.1 * least
@@ -54,13 +55,14 @@ def offer_point(system: DualSystem, step: NewtonStep, *, refine: bool = True, y:
     return min(verdicts, key=lambda verdict: verdict.worst)
 
 
-def _with_slack(problem: Problem, X: list[Any], y: Floats) -> Point:
-    """The point whose S is exactly C − Aᵀy, but for the free blocks, where S is zero by definition."""
-    y = y[: problem.m]
+def _offer(system: DualSystem, X: list[Any], y: Floats) -> Verdict:
+    """The point's S is exactly C − Aᵀy, but for the free blocks, where S is zero by definition."""
+    problem, y = system.problem, y[: system.problem.m]
     S = combination(problem, 1.0, y)
     for number in np.flatnonzero(problem.cones == Cone.FREE):
         S[number] = np.zeros(problem.sizes[number])
-    return Point(X, y, S)
+    with threads.blas_threads(threads.cores()):
+        return system.run.offer(Point(X, y, S))
 
 
 def offer_unbounded_ray(system: DualSystem) -> bool:

@@ -43,6 +43,11 @@ class Lifted:
     def m(self) -> int:
         return len(self.b)
 
+    @property
+    def crowded(self) -> bool:
+        """Far more constraints than rows leave M with clusters of eigenvalues that no few pivots remove."""
+        return self.m > 2 * self.n
+
     @cached_property
     def on_diagonal(self) -> Ints:
         return np.flatnonzero(self.row == self.col)

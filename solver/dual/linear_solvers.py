@@ -21,6 +21,8 @@ REGULARISATIONS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6)
 READ_FLOPS = 12
 # What one CG iteration costs in Python alone.
 ITERATION_FLOPS = 2e6
+# While the diagonal alone needs no more iterations, it stays: pivots would only spread a symmetric problem's spectrum.
+PLAIN_ITERATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class DirectSolver:
         M, m = self._M, self._operator.m
         self._operator.fill(np.arange(m), M)
         diagonal = M.diagonal().copy()
-        with threads.blas_threads(threads.lanes(m**3 / 30)):
+        with threads.one_large_call(m**3 / 3):
             for share in REGULARISATIONS:
                 np.fill_diagonal(M, diagonal * (1 + share))
                 if lapack.dpotrf(M.T, lower=True, clean=False, overwrite_a=True)[1] == 0:
@@ -68,14 +70,15 @@ class IterativeSolver:
         columns = settings.columns if settings.columns is not None or settings.preconditioner != "paper" else 0.3
         self._adaptive = columns is None and settings.preconditioner == "pivoted"
         self.pivots = 0 if columns is None else min(self._most, int(columns * m if columns < 1 else columns))
-        self._iterations = 0
+        self._iterations, self._plain = 0, self._adaptive
         self.precondition: Operator = np.copy
 
     def refresh(self) -> None:
         kind, operator = self._settings.preconditioner, self._operator
         if self._held:
             operator.hold()
-        if self._adaptive and self._iterations:
+        self._plain = self._plain and self._iterations <= PLAIN_ITERATIONS
+        if self._adaptive and self._iterations and not self._plain:
             self._balance()
         self._iterations, self.precondition = 0, np.copy  # frees the last one first
         if kind == "none":
@@ -83,7 +86,7 @@ class IterativeSolver:
         count, pivoted = 0 if kind == "diagonal" else self.pivots, kind == "pivoted"
         batch = BATCH * (1 + count // (12 * BATCH))
         partial = PartialCholesky(operator.diagonal(), operator.columns, count, adaptive=pivoted, batch=batch)
-        if pivoted and operator.product.local is not None:
+        if pivoted and not self._plain and operator.product.local is not None:
             partial.remainder = operator.product.local.remainder(operator.product.values, partial)
         self.precondition = partial
 

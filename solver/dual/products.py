@@ -12,7 +12,7 @@ from solver.linalg import threads
 from solver.linalg.selected_inverse import SelectedInverse
 from solver.schur import inverse_products
 
-# Rows of the dense inverse that are extended together, and the width from which BLAS shares one supernode's work.
+# Rows of the dense inverse that are extended together.
 BAND = 256
 
 
@@ -128,7 +128,7 @@ class DenseProduct(_InverseProduct):
         tree, kernels, steps = self.slack.tree, self.slack.kernels, self.slack.panels.copy()
         for low, high in zip(self._bands[-2::-1], self._bands[:0:-1], strict=True):
             self.source.poll()
-            with threads.blas_threads(threads.cores() if tree.width[low] >= 2 * BAND else 1):
+            with threads.one_large_call(float(tree.width[low]) ** 3 / 1.5):
                 kernels.start_band(low, high, steps, self.W)
             end, stored = tree.first[high], tree.panel_starts[high] - tree.panel_starts[low]
             threads.each(

@@ -16,6 +16,7 @@ MARGIN = 1.1
 REACH = 1e3
 # The first bound on the trace of X, for each row, in units of the largest b_i / ‖A_i‖.
 FIRST_PENALTY = 1e4
+NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,20 @@ def find_start(lifted: Lifted, cholesky: SparseCholesky) -> Start:
     needed = MARGIN * radius + (MARGIN - 1) * (radius.mean() or scale) - lifted.cost[diagonal]
     uniform = np.full(n - 1, max(needed.max(), scale))
     reach = REACH * uniform[0] / np.sqrt(lifted.squares.min())
-    for shift in (needed, uniform):
+    for shift in (needed, uniform) if _centre_is_diagonal(lifted) else ():
         target = np.zeros(len(lifted.cost))
         target[diagonal] = shift
         y = -lifted.solve_gram(lifted.constraints @ target)
-        misfit = np.abs(lifted.adjoint(y) + target).max() / np.abs(shift).max(initial=1e-300)
-        if (misfit < 1e-3 or (not y.any() and needed.max() < 0)) and cholesky.factorise(lifted.slack(y)):
+        fits = np.abs(lifted.adjoint(y) + target).max() <= NEGLIGIBLE * np.abs(shift).max()
+        if (fits or (not y.any() and needed.max() < 0)) and cholesky.factorise(lifted.slack(y)):
             return Start(lifted, y, max(reach, REACH * np.abs(y).max()) ** -2)
     penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(lifted.squares)).max())
     return Start(lifted.with_shift(penalty), np.append(np.zeros(lifted.m), REACH * uniform[0]), reach**-2)
+
+
+def _centre_is_diagonal(lifted: Lifted) -> bool:
+    """Whether a diagonal S can be central: for some μ where a diagonal X is feasible, or for μ = ∞ where A(I) = 0."""
+    if not lifted.constraints[:, lifted.on_diagonal].nnz:
+        return True
+    X = np.abs(lifted.adjoint(lifted.solve_gram(lifted.b)))
+    return bool(X[lifted.row != lifted.col].max(initial=0) <= NEGLIGIBLE * X.max())

@@ -12,6 +12,8 @@ LEAST_SIGMA, GREATEST_SIGMA = 0.03, 0.6
 POWERS = ((2, 1.5), (3, 1.25), (5, 1.05), (8, 0.9), (math.inf, 0.6))
 # Where the tangent takes less than the first share off μ, the aim is only the second share of what it reached.
 BENT, BEYOND = 0.6, 0.42
+# Each later step that is shorter than this gives up a third of the stride.
+BLOCKED = 0.3
 # Newton steps at one μ after which the stride to it counts as too long.
 JAM_STEPS = 12
 # No centring step takes S below this share of itself in any direction.
@@ -47,12 +49,14 @@ class Strides:
         else:
             self.mu *= self._sigma
 
-    def follow_tangent(self, alpha: float) -> None:
-        """The first step from a centre is along the tangent. Where that is cut short, the path bends: aim nearer."""
-        if self._adaptive and self.steps == 1 and self._centre_mu > self.mu:
-            covered = alpha * (self._centre_mu / self.mu - 1)
-            if covered < BENT:
-                self.mu = max(self.mu, BEYOND * (1 - covered) * self._centre_mu)
+    def heed(self, alpha: float) -> None:
+        """Steps that are cut short show that the path bends, so aim nearer. The first is along the tangent."""
+        if not self._adaptive or self._centre_mu <= self.mu:
+            return
+        if self.steps == 1 and (covered := alpha * (self._centre_mu / self.mu - 1)) < BENT:
+            self.mu = max(self.mu, BEYOND * (1 - covered) * self._centre_mu)
+        elif self.steps > 1 and alpha < BLOCKED:
+            self.mu *= (self._centre_mu / self.mu) ** (1 / 3)
 
     def retreat(self, objective_gain: float) -> bool:
         """Where μ is too small for the iterate, the objective drags it along the boundary in tiny steps.

@@ -11,7 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS has to be loaded before the pools are listed)
@@ -22,6 +22,8 @@ R = TypeVar("R")
 
 # Waking a thread takes about as long as a fifth of this many flops.
 LANE_FLOPS = 5e6
+# After a call, OpenBLAS's threads spin for about as long as half of this many flops.
+SPIN_FLOPS = 2e9
 
 
 class _Pools:
@@ -110,6 +112,11 @@ def blas_threads(count: int) -> Iterator[None]:
     finally:
         if main:
             main.set_num_threads(min(before, _pools.cores))
+
+
+def one_large_call(flops: float) -> AbstractContextManager[None]:
+    """Lends BLAS the cores between kernels, where that is worth the time that its threads then spend spinning."""
+    return blas_threads(cores() if flops >= SPIN_FLOPS else 1)
 
 
 def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from solver.dual import ending
+from solver.dual.costs import Structure
 from solver.dual.linear_solvers import SchurSettings
 from solver.dual.strides import Strides
 from solver.dual.system import DualSystem, NewtonStep, estimate
@@ -31,6 +32,8 @@ STEPS_PER_MU = 60
 RECOVERIES = 5
 # Up to this δ, Newton's method converges quadratically and needs no line search.
 FULL_STEP_DELTA = 0.5
+# Between clusters of eigenvalues CG pauses, and a loose bound would take that for convergence.
+CROWDED_ETA = 0.03
 SUFFICIENT_DECREASE = 1e-4  # t of Algorithm 3
 
 
@@ -78,13 +81,15 @@ class _Rules:
 
 
 _PRESETS = {
-    "fast": _Rules(None, 0.9, 0.9, 0.1, "energy", 300, "barrier", "pivoted"),
+    "fast": _Rules(None, 0.9, 0.9, 0.1, "energy", 1000, "barrier", "pivoted"),
     "paper": _Rules(0.1, 0.5, 1e-5, 1e-3, "residual", 100, "halving", "paper", mu=1.0),
 }
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     rules = _PRESETS[parameters.preset]
+    if Structure.of(problem).lifted.crowded:
+        rules = replace(rules, eta=min(rules.eta, CROWDED_ETA))
     rules = replace(rules, **{k: v for k, v in vars(parameters).items() if v is not None and k in vars(rules)})
     settings = SchurSettings(parameters.product, rules.preconditioner, parameters.columns)
     with threads.blas_threads(1), np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
@@ -128,7 +133,7 @@ class _Path:
                 if alpha == 0 or strides.steps > STEPS_PER_MU or ending.offer_unbounded_ray(system):
                     return
                 if not centred:
-                    strides.follow_tangent(alpha)
+                    strides.heed(alpha)
 
             # Algorithm 1, line 9, unless the start's own devices have to give way first.
             if centred:

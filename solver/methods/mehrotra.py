@@ -36,6 +36,7 @@ SHORT = 0.15
 LONG = 0.98
 # A start that is too small jams, so a stall above this error tries a larger one.
 FAR = 1e-3
+NEAR_MISS = 1e-6
 # The ranges of σ. Much centring wastes iterations, but a short predictor shows that the point needs some.
 SIGMAS, SIGMAS_AFTER_SHORT = (0.0, 0.3), (0.3, 0.7)
 # After a predictor step shorter than this, the residuals are asked to fall only as fast as μ.
@@ -102,6 +103,8 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
                 run.note("the iterates jammed, so starting again from a larger point")
                 point = start
             elif not ladder.climb():
+                # The dual barrier works with M itself, so it cannot better a near miss that a QR factor left.
+                run.at_rounding_limit = ladder.rung == Rung.ORTHOGONAL and monitor.best_error < NEAR_MISS
                 return
 
 
