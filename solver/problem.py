@@ -9,7 +9,7 @@ K is a product of blocks. A `Convention` turns results back into the signs and w
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -142,6 +142,10 @@ class Problem:
             "largest_block": int(semidefinite.max(initial=0)),
             "nonzeros": len(self.value),
         }
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker can compute the cached properties sooner than receive them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{name}={count}' for name, count in self.summary().items())})"

@@ -37,8 +37,10 @@ class ColumnWork:
                 raise np.linalg.LinAlgError("S is not positive definite on a worker")
             return self._columns.snapshot()
 
-    def compute(self, prepared: Columns, piece: Ints | tuple[Ints, Floats]) -> Floats:
-        """Those columns of M, or with a vector, those entries of its product with M."""
+    def compute(self, prepared: Columns, piece: Ints | range | tuple[Ints, Floats]) -> Floats:
+        """Those columns of M; for a range, only down to its end; with a vector, those entries of M times it."""
+        if isinstance(piece, range):
+            return prepared.columns(np.array(piece), np.empty((len(piece), piece.stop)))
         return prepared.product(*piece) if isinstance(piece, tuple) else prepared.columns(piece)
 
 

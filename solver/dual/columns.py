@@ -55,13 +55,13 @@ class Columns:
         return other
 
     def columns(self, chosen: Ints, out: Floats | None = None) -> Floats:
-        """Those columns of M, as rows."""
+        """Those columns of M, as rows. An `out` that is narrower than m gets their first entries only."""
         out = np.empty((len(chosen), self.m)) if out is None else out
 
         def fill(part: slice) -> None:
             out[part] = 0
             for batch, slots in self._batches(chosen[part]):
-                self._add(batch, slots, np.zeros_like(slots), np.full_like(slots, self.m), out[part])
+                self._add(batch, slots, np.zeros_like(slots), np.full_like(slots, out.shape[1]), out[part])
 
         self._each(fill, chosen)
         return out

@@ -96,25 +96,26 @@ class Structure:
 
     def cheapest(self, schur: str, memory: float, name: str = "auto") -> tuple[ProductCost, Estimate]:
         """The fastest product that fits, or else the smallest."""
-        options = [(cost, self._estimate(cost, schur)) for cost in self.products if name in ("auto", cost.name)]
+        options = [(cost, self._estimate(cost, schur, memory)) for cost in self.products if name in ("auto", cost.name)]
         return min(options, key=lambda pair: (max(pair[1].bytes, memory), pair[1].seconds))
 
-    def by_blocks(self, cost: ProductCost) -> tuple[float, float] | None:
-        """The flops and bytes of M as a sum of block contributions, where that beats its columns."""
+    def by_blocks(self, cost: ProductCost, memory: float) -> tuple[float, float] | None:
+        """The flops and bytes of M as a sum of block contributions, where that fits and beats its columns."""
         blocks, m = self._blocks, float(self.lifted.m)
-        return blocks if blocks and blocks[0] < 2 * m * cost.column + m**3 / 3 else None
+        fits = blocks and cost.bytes + blocks[1] <= max(memory, cost.bytes + 4 * m * m)
+        return blocks if blocks and fits and blocks[0] < 1.5 * m * cost.column + m**3 / 3 else None
 
-    def _estimate(self, cost: ProductCost, schur: str) -> Estimate:
+    def _estimate(self, cost: ProductCost, schur: str, memory: float) -> Estimate:
         m, spreadable = float(self.lifted.m), 0.0
         if schur == "matrix-free":
             # Building the preconditioner is let cost as much as the iterations. A start from outside makes them as
             # many as a crowded problem does.
             iterations = CG_ITERATIONS * (30 if self.lifted.crowded or self.start.lifted.shifted else 1)
             step, extra = 2 * iterations * (cost.multiply + 4e6), 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
-        elif blocks := self.by_blocks(cost):
+        elif blocks := self.by_blocks(cost, memory):
             step, extra = blocks
         else:
-            step, spreadable = 2 * m * cost.column + m**3 / 3, 8 * m * m
+            step, spreadable = 1.5 * m * cost.column + m**3 / 3, 8 * m * m
             extra = spreadable + 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
         factorisation = cost.tree.costs(HESSIAN_COST).sum() / 3
         steps = NEWTON_STEPS * (4 if self.start.lifted.shifted else 1)

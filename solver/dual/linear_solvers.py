@@ -16,7 +16,7 @@ from solver.linalg.cg import Operator, Solution, conjugate_gradients
 from solver.linalg.partial_cholesky import BATCH, PartialCholesky
 
 # Shares of M's diagonal that are added to it, in turn, until it has a Cholesky factor.
-REGULARISATIONS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6)
+REGULARISATIONS = (0.0, 1e-14, 1e-12, 1e-9, 1e-6)
 # Reading a stored number costs about as much time as this many flops of BLAS.
 READ_FLOPS = 12
 # What one CG iteration costs in Python alone.
@@ -45,20 +45,17 @@ class DirectSolver:
         self._operator, self._M = operator, np.empty((operator.m, operator.m))
 
     def refresh(self) -> None:
-        M, m = self._M, self._operator.m
-        self._operator.fill(np.arange(m), M)
-        diagonal = M.diagonal().copy()
-        with threads.one_large_call(m**3 / 3):
-            for share in REGULARISATIONS:
-                np.fill_diagonal(M, diagonal * (1 + share))
-                if lapack.dpotrf(M.T, lower=True, clean=False, overwrite_a=True)[1] == 0:
+        M = self._M
+        for share in REGULARISATIONS:
+            self._operator.fill_lower(M)
+            np.fill_diagonal(M, M.diagonal() * (1 + share))
+            with threads.one_large_call(len(M) ** 3 / 3):
+                if lapack.dpotrf(M.T, lower=False, clean=False, overwrite_a=True)[1] == 0:
                     return
-                for row in range(m - 1):  # the other triangle is untouched
-                    M[row, row + 1 :] = M[row + 1 :, row]
         raise np.linalg.LinAlgError("the Schur matrix is not positive definite")
 
     def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
-        return Solution(lapack.dpotrs(self._M.T, right, lower=True)[0], np.zeros_like(right), 0, True)
+        return Solution(lapack.dpotrs(self._M.T, right, lower=False)[0], np.zeros_like(right), 0, True)
 
 
 class IterativeSolver:

@@ -17,7 +17,9 @@ from solver.schur.scatter import Panels
 _PRODUCTS: dict[str, type] = {"chordal": ChordalProduct, "dense": DenseProduct, "low-rank": LowRankProduct}
 CORE_FLOPS_PER_SECOND = 2.5e10
 # The most that one piece of M may weigh, which also bounds the wait for a stop.
-PIECE_BYTES = 3.2e7
+PIECE_BYTES = 1.6e7
+ROUND_PIECES = 16  # for each lane
+LOCAL_BANDS = 8
 
 
 class SchurOperator:
@@ -63,23 +65,30 @@ class SchurOperator:
 
     def columns(self, chosen: Ints) -> Floats:
         """Those columns, as rows."""
-        out = np.empty((len(chosen), self.m))
-        self.fill(chosen, out)
-        return out
-
-    def fill(self, chosen: Ints, out: Floats) -> None:
         if self._panels is not None:
-            out[:] = self._panels.columns(chosen)
-        elif self._pays(len(chosen) * self.column_flops, 8.0 * out.size):
-            pieces, lanes, done = self._split(chosen), self.run.scatter.lanes if self.run.scatter else 1, 0
-            # In rounds, so that the pieces in transit never weigh as much as M again.
-            for start in range(0, len(pieces), 8 * lanes):
-                for rows in self._scattered(pieces[start : start + 8 * lanes]):
-                    out[done : done + len(rows)] = rows
-                    done += len(rows)
+            out = self._panels.columns(chosen)
+        elif self._pays(len(chosen) * self.column_flops, 8.0 * len(chosen) * self.m):
+            out = np.concatenate(self._scattered(self._split(chosen)))
         else:
+            out = np.empty((len(chosen), self.m))
             self.product.fill(chosen, out)
         out[np.arange(len(chosen)), chosen] += self.ridge
+        return out
+
+    def fill_lower(self, M: Floats) -> None:
+        """Writes the lower triangle, in bands of rows."""
+        m, scatter = self.m, self.run.scatter
+        if scatter and self._pays(m * self.column_flops, 4.0 * M.size):
+            bands = [range(rows[0], rows[-1] + 1) for rows in self._split(np.arange(m))][::-1]
+            # In rounds, so that the pieces in transit never weigh as much as M again.
+            step = ROUND_PIECES * scatter.lanes
+            for some in (bands[start : start + step] for start in range(0, len(bands), step)):
+                for band, rows in zip(some, self._scattered(some), strict=True):
+                    M[band.start : band.stop, : band.stop] = rows
+        else:
+            for chosen in np.array_split(np.arange(m), min(LOCAL_BANDS, 1 + m // 400)):
+                self.product.fill(chosen, M[chosen[0] : chosen[-1] + 1, : chosen[-1] + 1])
+        M[np.arange(m), np.arange(m)] += self.ridge
 
     def _pays(self, flops: float, size: float) -> bool:
         """Workers solve with a factor of their own, so they gain nothing on a dense S⁻¹ here."""

@@ -65,7 +65,7 @@ class _InverseProduct(LowRankProduct):
             if start < stop:
                 self.source.columns(chosen[start:stop], out[start:stop])
         for slot in heavy:
-            out[slot] = self._column(chosen[slot])
+            out[slot] = self._column(chosen[slot])[: out.shape[1]]
 
     def _column(self, i: int) -> Floats:
         self.source.poll()

@@ -66,7 +66,7 @@ class DualSystem:
         self.slack = Slack(self.lifted, structure.analysis, cost.tree)
         self.operator = SchurOperator(self.slack, cost, run, start.ridge)
         self.solver: LinearSolver
-        if run.schur == "direct" and structure.by_blocks(cost) is not None and not held:
+        if run.schur == "direct" and structure.by_blocks(cost, run.memory) is not None and not held:
             self.solver = BlockSolver(problem, self.operator)
         elif run.schur == "direct" and not held:
             self.solver = DirectSolver(self.operator)

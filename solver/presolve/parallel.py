@@ -21,7 +21,7 @@ def parallel_rows(matrix: Sparse) -> tuple[Ints, Floats]:
     first = matrix.data[starts]
     unit = matrix.data / np.repeat(first, counts)
     # Parallel rows have one key, up to rounding, so they come to lie side by side.
-    weights = 1.5 + np.sin(matrix.indices * (matrix.indices + np.e))
+    weights = np.random.default_rng(0).uniform(0.5, 2.5, matrix.indices.max() + 1)[matrix.indices]
     keys = np.add.reduceat(weights * (np.pi + np.arcsinh(unit)), starts)
     order = np.lexsort((keys, counts))
     close = np.abs(np.diff(keys[order])) <= 10 * AGREEMENT * counts[order[1:]]

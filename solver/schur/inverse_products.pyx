@@ -21,8 +21,11 @@ cdef extern from "vector_loops.h" nogil:
 
 def add_terms(const double[:, ::1] solved, indices p, indices q, const double[::1] alpha, indices slot,
               indices low, indices high, indices starts, indices a, indices b, const double[::1] w,
-              double[:, ::1] out):
-    """out[slot, i − low] += A_i • alpha · (Wp)(Wq)ᵀ for each term, and each i from its low to its high."""
+              double[:, :] out):
+    """out[slot, i − low] += A_i • alpha · (Wp)(Wq)ᵀ for each term, and each i from its low to its high.
+
+    Each row of `out` is contiguous.
+    """
     cdef index t, i, e
     cdef const double *left
     cdef const double *right
