@@ -167,9 +167,9 @@ class DualSystem:
         dy, left_over = found.x, found.residual
         if not np.isfinite(dy).all():
             raise np.linalg.LinAlgError("the Newton step is not finite")
-        delta = math.sqrt(max(0.0, dy @ (right - left_over)))
+        delta = math.sqrt(max(0.0, float(dy @ (right - left_over))))
         primal_residual = -mu * (left_over + self.operator.ridge * (self.y + dy))
-        gap = mu * (self.order + dy @ self.gradient)
+        gap = mu * (self.order + float(dy @ self.gradient))
         return NewtonStep(self.y, mu, dy, delta, gap, primal_residual, found.iterations, found.converged)
 
     def at_rest(self, mu: float) -> NewtonStep:

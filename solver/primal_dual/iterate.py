@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -93,7 +93,8 @@ class Iterate:
     def longest_steps(self, along: Direction, limit: float = math.inf, accuracy: float = 2e-3) -> tuple[float, float]:
         """The steps to the boundary in X and in S. See `Space.longest_step`."""
         sides = (self.X, self.X_factor, along.X), (self.S, self.S_factor, along.S)
-        primal, dual = self._on_both_sides(lambda side: self.data.space.longest_step(*side, limit, accuracy), sides)
+        longest = partial(self.data.space.longest_step, limit=limit, accuracy=accuracy)
+        primal, dual = self._on_both_sides(lambda side: longest(*side), sides)
         return primal, dual
 
     def mu_after(self, along: Direction, primal: float, dual: float) -> float:

@@ -131,7 +131,7 @@ class Spectral(Scaling):
         blocks.multiply(space.orders, vectors, point.X_factor, self._transposed, False, False)
         self._transposed *= np.repeat(roots**-0.5, self._row_lengths)
         self._ratios = np.sqrt(np.append(X[space.linear] / S[space.linear], self.free_weights))
-        conic = np.zeros(0)
+        conic: Floats = np.zeros(0)
         if space.cones:
             self._w = space.cones.scaling_point(X[space.conic], S[space.conic])
             self._g = space.cones.root(self._w)

@@ -39,7 +39,7 @@ class SchurMatrix:
             np.append(structure.listing.block, columns.unit),
             np.append(terms.flops, columns.counts * (columns.counts + 1.0)),
             space.units,
-        )
+        ).astype(float)
         # The shift to try first. Where a failure is dear, one that is as small as M's rounding errors forestalls it.
         self._level = 2 if structure.factor_seconds > 0.05 else 0
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.arrays import Floats, Ints, ranges, starts_of
 from solver.primal_dual.layout import Layout
@@ -99,7 +100,7 @@ class Terms:
         self.row, self.col = self.row.astype(np.intc), self.col.astype(np.intc)
         self._index()
 
-    def _index(self) -> Ints:
+    def _index(self) -> NDArray[np.bool_]:
         """Numbers the places and makes the tables. Says for each term whether it is in one."""
         size = np.diff(self.first_entry)
         self.place, self.needed = np.empty(len(self.row), np.intc), np.empty(len(size), np.intc)
