@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from solver.arrays import Floats, Ints, Sparse, ranges, starts_of
+from solver.arrays import Floats, Ints, ranges, starts_of
 from solver.linalg import sparse_cholesky
 from solver.schur.contributions import Target
 from solver.schur.structure import Structure
@@ -83,8 +83,8 @@ class SparseStorage:
     """
 
     def __init__(self, structure: Structure) -> None:
-        self.m, self.columns = structure.m, structure.columns
-        self.pattern: Sparse = structure.pattern
+        assert structure.pattern is not None
+        self.m, self.columns, self.pattern = structure.m, structure.columns, structure.pattern
         listing, columns = structure.listing, structure.columns
         self.long = np.flatnonzero(structure.long)
         self.compact_size = self.pattern.nnz
