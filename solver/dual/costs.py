@@ -61,7 +61,7 @@ class Structure:
     def __init__(self, problem: Problem) -> None:
         self.lifted = lift(problem)
         self.analysis = Analysis(self.lifted)
-        self.start = find_start(self.lifted, self.analysis.cholesky)
+        self.start = find_start(self.lifted)
         self._blocks = _block_costs(problem)
         orders = problem.sizes[problem.cones == Cone.SEMIDEFINITE].astype(float)
         # Dense blocks of X are held several times over while they are recovered and verified.

@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.dual.lifting import Lifted
-from solver.linalg.sparse_cholesky import SparseCholesky
 
 # How far past diagonal dominance the first S lies.
 MARGIN = 1.1
@@ -26,14 +25,13 @@ class Start:
     ridge: float
 
 
-def find_start(lifted: Lifted, cholesky: SparseCholesky) -> Start:
+def find_start(lifted: Lifted) -> Start:
     """Makes S diagonally dominant by y alone where the A_i allow it, as for max-cut, theta and matrix completion.
 
     Any other start, even a feasible one, may have a long way to grow along a curved boundary, where Newton's method
     crawls. So other problems get a shift r as large as y is let become, and come down the central path from outside.
     """
-    n, diagonal, size = lifted.n, lifted.on_diagonal[:-1], np.abs(lifted.cost) * (lifted.row != lifted.col)
-    radius = (np.bincount(lifted.row, size, n) + np.bincount(lifted.col, size, n))[:-1]
+    n, diagonal, radius = lifted.n, lifted.on_diagonal[:-1], _radii(lifted, lifted.cost)[:-1]
     scale = np.abs(lifted.cost[:-1]).max() or 1.0
     needed = MARGIN * radius + (MARGIN - 1) * (radius.mean() or scale) - lifted.cost[diagonal]
     uniform = np.full(n - 1, max(needed.max(), scale))
@@ -43,10 +41,21 @@ def find_start(lifted: Lifted, cholesky: SparseCholesky) -> Start:
         target[diagonal] = shift
         y = -lifted.solve_gram(lifted.constraints @ target)
         fits = np.abs(lifted.adjoint(y) + target).max() <= NEGLIGIBLE * np.abs(shift).max()
-        if (fits or (not y.any() and needed.max() < 0)) and cholesky.factorise(lifted.slack(y)):
+        if (fits or (not y.any() and needed.max() < 0)) and _is_dominant(lifted, lifted.slack(y)):
             return Start(lifted, y, max(reach, REACH * np.abs(y).max()) ** -2)
     penalty = FIRST_PENALTY * n * max(1.0, np.abs(lifted.b / np.sqrt(lifted.squares)).max())
     return Start(lifted.with_shift(penalty), np.append(np.zeros(lifted.m), REACH * uniform[0]), reach**-2)
+
+
+def _radii(lifted: Lifted, values: Floats) -> Floats:
+    """Of Gershgorin's discs."""
+    size = np.abs(values) * (lifted.row != lifted.col)
+    return np.add(np.bincount(lifted.row, size, lifted.n), np.bincount(lifted.col, size, lifted.n), dtype=float)
+
+
+def _is_dominant(lifted: Lifted, values: Floats) -> bool:
+    """This proves a matrix definite without the factor, which a plan's estimate must not allocate."""
+    return bool((values[lifted.on_diagonal] > _radii(lifted, values)).all())
 
 
 def _centre_is_diagonal(lifted: Lifted) -> bool:

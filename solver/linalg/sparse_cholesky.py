@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver.arrays import Floats, Ints, Sparse
+from solver.errors import LimitError
 from solver.linalg import threads
 
 
@@ -104,6 +105,8 @@ class _Cholmod(_Factor):
             self._factor = cholmod.analyze(self._matrix, mode="supernodal", ordering_method=ordering)
         except cholmod.CholmodNotInstalledError:
             self._factor = cholmod.analyze(self._matrix, mode="supernodal", ordering_method="amd")
+        except cholmod.CholmodTooLargeError:
+            raise LimitError("a sparse Cholesky factor would have over 2³¹ entries, which is the limit") from None
         self.permutation = np.array(self._factor.P())
 
     def factorise(self, values: Floats) -> bool:

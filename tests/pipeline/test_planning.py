@@ -1,11 +1,13 @@
 """`auto`'s choices, its fall-back and its limits."""
 
 import pytest
+import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sdpmesh
 from solver import pipeline
 from solver.hooks import Hooks
+from solver.linalg.sparse_cholesky import analyse
 from solver.methods import mehrotra
 from solver.options import Options, parse_size
 from solver.planning import plans
@@ -28,6 +30,12 @@ def test_a_schur_matrix_that_does_not_fit_is_not_formed():
     assert first(problem, 1.5e8)[1] == "matrix-free"
     with pytest.raises(sdpmesh.LimitError, match=r"needs about \d+ MB .* limit is 150 MB"):
         first(problem, 1.5e8, schur="direct")
+
+
+def test_a_refusal_comes_before_any_factorisation(monkeypatch):
+    monkeypatch.setattr(type(analyse(sp.eye_array(1, format="csc"))), "factorise", None)
+    with pytest.raises(sdpmesh.LimitError, match="limit is 1 MB"):
+        sdpmesh.solve(sdpmesh.torus(40, 40), memory_limit="1MB")
 
 
 def test_a_stalled_engine_hands_over_only_under_auto(monkeypatch):
