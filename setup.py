@@ -5,7 +5,7 @@ import os
 from Cython.Build import cythonize
 from setuptools import setup
 
-extensions = cythonize("solver/**/*.pyx")
+extensions = cythonize("sdpmesh/solver/**/*.pyx")
 for extension in extensions:
     extension.extra_compile_args = [*extension.extra_compile_args, "-g0"]  # debug information doubles the build's time
 

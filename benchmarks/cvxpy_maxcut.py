@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.cvxpy import Sdpmesh
-from solver.arrays import Sparse
+from sdpmesh.solver.linalg.arrays import Sparse
 
 TARGET = 5.0
 LADDER = (100, 30, 10, 3, 1, 0.3, 0.1, 0.01)  # tolerances, as multiples of the accuracy

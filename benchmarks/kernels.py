@@ -11,14 +11,14 @@ from scipy.linalg import blas, lapack
 
 import sdpmesh
 from benchmarks.catalogue import sdpa_file
-from solver.dual.linear_solvers import SchurSettings
-from solver.dual.system import DualSystem
-from solver.linalg import threads
-from solver.linalg.partial_cholesky import PartialCholesky
-from solver.options import Options
-from solver.primal_dual.data import Data
-from solver.run import Run
-from solver.schur.matrix import SchurMatrix
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.engines.dual_barrier.linear_solvers import SchurSettings
+from sdpmesh.solver.engines.dual_barrier.system import DualSystem
+from sdpmesh.solver.linalg import threads
+from sdpmesh.solver.schur.from_blocks.data import Data
+from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
+from sdpmesh.solver.schur.preconditioners.partial_cholesky import PartialCholesky
 
 Rates = dict[str, tuple[float, str]]
 
@@ -38,7 +38,7 @@ def read(name: str) -> sdpmesh.Problem:
 
 def dual_system(name: str) -> DualSystem:
     problem = read(name)
-    run = Run(problem, Options())
+    run = VerifyingRun(problem, Options())
     run.schur = "matrix-free"
     system = DualSystem(problem, run, SchurSettings())
     system.refresh()
@@ -50,11 +50,11 @@ def dual_rates() -> Rates:
     tree, operator = torus.slack.tree, torus.operator
     a, w = tree.below.astype(float), tree.width.astype(float)
     partial = PartialCholesky(operator.diagonal(), operator.columns, 300)
-    n, entries = completion.lifted.n, completion.lifted.m
+    n, entries = completion.aggregate.n, completion.aggregate.m
     factor = float(np.sum(a * a * w + a * w * w + w**3 / 3))
     return {
         "G67: CHOLMOD's factorisation": (
-            rate(factor, lambda: torus.slack.attempt(torus.lifted.slack(torus.y))),
+            rate(factor, lambda: torus.slack.attempt(torus.aggregate.slack(torus.y))),
             "flop",
         ),
         "G67: chordal product": (rate(6 * factor + 2 * np.sum(w**3), lambda: operator.multiply(torus.b)), "flop"),
@@ -63,15 +63,16 @@ def dual_rates() -> Rates:
             "flop",
         ),
         "G67: applying 300 pivots": (rate(2.0 * partial.factor.nbytes, lambda: partial(torus.b)), "byte"),
-        "G60: dense product": (rate(4.0 * random.lifted.n**2, lambda: random.operator.multiply(random.b)), "byte"),
+        "G60: dense product": (rate(4.0 * random.aggregate.n**2, lambda: random.operator.multiply(random.b)), "byte"),
         "MC2: dense product": (rate(6.0 * entries * n, lambda: completion.operator.multiply(completion.b)), "flop"),
     }
 
 
 def primal_dual_rates() -> Rates:
     problem = read("control8")
-    space = Data(problem).space
-    schur, identity = SchurMatrix(space, Run(problem, Options())), space.identity()
+    data = Data(problem)
+    space = data.space
+    schur, identity = SchurMatrix(data, VerifyingRun(problem, Options())), space.identity()
     M = np.asfortranarray(np.eye(4000) + 1e-4)
     return {
         "control8: Schur assembly": (rate(schur.flops.sum(), lambda: schur.assemble(identity, identity)), "flop"),

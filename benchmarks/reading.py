@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from solver import formats
-from solver.problem import Problem
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.io import reading, writing
 
 ROOT = Path(__file__).resolve().parent.parent
 CONTROL8 = ROOT.parent / "shared" / "data" / "sdplib" / "control8.dat-s.gz"
@@ -47,9 +47,9 @@ def _kilobytes(field: str) -> int:
 
 def _ours(path: Path) -> tuple[float, float]:
     """The seconds, and the megabytes by which the process grew at its peak."""
-    formats.read(b"1\n1\n1\n1\n1 1 1 1 1\n")  # imports the reader
+    reading.read(b"1\n1\n1\n1\n1 1 1 1 1\n")  # imports the reader
     before, started = _kilobytes("VmRSS:"), time.process_time()
-    formats.read(path)
+    reading.read(path)
     return time.process_time() - started, max(_kilobytes("VmHWM:") - before, 1) / 1000
 
 
@@ -79,9 +79,9 @@ def main() -> int:
     plain, small, large = (folder / f"{name}.dat-s" for name in ("plain", "small", "large"))
     plain.write_bytes(gzip.decompress(arguments.file.read_bytes()))
     # Growth is measured between two files that spell their numbers alike.
-    problem = formats.read(plain)
-    formats.write(problem, small)
-    formats.write(repeated(problem, COPIES), large)
+    problem = reading.read(plain)
+    writing.write(problem, small)
+    writing.write(repeated(problem, COPIES), large)
 
     figures = {path: measure(path, arguments.runs) for path in (plain, small, large)}
     for path, (seconds, megabytes) in figures.items():

@@ -17,16 +17,17 @@ import numpy as np
 import psutil
 from scipy.optimize import nnls
 
-from solver import pipeline
-from solver.formats import read
-from solver.models.maxcut import torus
-from solver.models.random_blocks import park_problem
-from solver.models.theta import lovasz_theta
-from solver.options import Options, format_size
-from solver.problem import Problem
-from workers import cost
-from workers.cluster import Cluster
-from workers.job import Job
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.sizes import format_size
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io.reading import read
+from sdpmesh.solver.models.maxcut import torus
+from sdpmesh.solver.models.random_blocks import park_problem
+from sdpmesh.solver.models.theta import lovasz_theta
+from sdpmesh.workers import cost
+from sdpmesh.workers.cluster import Cluster
+from sdpmesh.workers.job import Job
 
 ROOT = Path(__file__).resolve().parent.parent
 G60 = ROOT.parent / "shared" / "data" / "gset" / "G60.txt"

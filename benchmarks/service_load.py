@@ -15,11 +15,11 @@ import psutil
 from benchmarks.service_problems import odd_cycle, small
 from benchmarks.service_process import ServiceProcess, wait_until
 from sdpmesh.client import Client
-from service.schemas import Job
-from service.store.jobs import JobStore
-from service.store.rows import Submission
-from solver.options import Options
-from solver.pipeline import solve_file
+from sdpmesh.service.schemas import Job
+from sdpmesh.service.store.jobs import JobStore
+from sdpmesh.service.store.rows import Submission
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io.solving import solve_file
 
 OVERHEAD_SAMPLES = 30
 # Memory is flat if the last four fifths of the jobs add less than this share to what the first fifth left.

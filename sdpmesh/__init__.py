@@ -7,38 +7,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sdpmesh.api import read, solve, write
+    from sdpmesh.api import read, solve, solve_sdlcp, write
     from sdpmesh.client import Client, ServiceError
-    from solver.errors import InputError, LimitError
-    from solver.formats.answers import write_answer
-    from solver.formats.solution import read_solution, write_solution
-    from solver.hooks import Iteration
-    from solver.models.completion import matrix_completion, random_completion
-    from solver.models.low_rank import LowRank, low_rank
-    from solver.models.maxcut import maxcut, torus
-    from solver.models.random_blocks import park_problem
-    from solver.models.theta import lovasz_theta
-    from solver.partial import PartialMatrix
-    from solver.problem import Cone, Problem
-    from solver.result import Result, Status
-    from solver.sdlcp import Sdlcp, solve_sdlcp
+    from sdpmesh.solver.cones.interface import Cone
+    from sdpmesh.solver.core.errors import InputError, LimitError
+    from sdpmesh.solver.core.partial import PartialMatrix
+    from sdpmesh.solver.core.problem import Problem
+    from sdpmesh.solver.core.result import Result, Status
+    from sdpmesh.solver.core.sdlcp import Sdlcp
+    from sdpmesh.solver.driver.hooks import Iteration
+    from sdpmesh.solver.io.solutions.answers import write_answer
+    from sdpmesh.solver.io.solutions.solution import read_solution, write_solution
+    from sdpmesh.solver.models.completion import matrix_completion, random_completion
+    from sdpmesh.solver.models.low_rank import LowRank, low_rank
+    from sdpmesh.solver.models.maxcut import maxcut, torus
+    from sdpmesh.solver.models.random_blocks import park_problem
+    from sdpmesh.solver.models.theta import lovasz_theta
 
 _NAMES = {
-    "sdpmesh.api": "read solve write",
+    "sdpmesh.api": "read solve solve_sdlcp write",
     "sdpmesh.client": "Client ServiceError",
-    "solver.errors": "InputError LimitError",
-    "solver.formats.answers": "write_answer",
-    "solver.formats.solution": "read_solution write_solution",
-    "solver.hooks": "Iteration",
-    "solver.models.completion": "matrix_completion random_completion",
-    "solver.models.low_rank": "LowRank low_rank",
-    "solver.models.maxcut": "maxcut torus",
-    "solver.models.random_blocks": "park_problem",
-    "solver.models.theta": "lovasz_theta",
-    "solver.partial": "PartialMatrix",
-    "solver.problem": "Cone Problem",
-    "solver.result": "Result Status",
-    "solver.sdlcp": "Sdlcp solve_sdlcp",
+    "sdpmesh.solver.core.errors": "InputError LimitError",
+    "sdpmesh.solver.io.solutions.answers": "write_answer",
+    "sdpmesh.solver.io.solutions.solution": "read_solution write_solution",
+    "sdpmesh.solver.driver.hooks": "Iteration",
+    "sdpmesh.solver.models.completion": "matrix_completion random_completion",
+    "sdpmesh.solver.models.low_rank": "LowRank low_rank",
+    "sdpmesh.solver.models.maxcut": "maxcut torus",
+    "sdpmesh.solver.models.random_blocks": "park_problem",
+    "sdpmesh.solver.models.theta": "lovasz_theta",
+    "sdpmesh.solver.core.partial": "PartialMatrix",
+    "sdpmesh.solver.core.problem": "Problem",
+    "sdpmesh.solver.cones.interface": "Cone",
+    "sdpmesh.solver.core.result": "Result Status",
+    "sdpmesh.solver.core.sdlcp": "Sdlcp",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from solver import formats
-from solver.errors import InputError
-from solver.hooks import Hooks, Iteration
-from solver.options import Options
-from solver.problem import Problem
-from solver.result import Result
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.result import Result
+from sdpmesh.solver.driver.hooks import Hooks, Iteration
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io import reading, writing
 
 if TYPE_CHECKING:
-    from solver.formats.source import Source
-    from solver.sdlcp import Sdlcp
+    from sdpmesh.solver.core.sdlcp import Sdlcp
+    from sdpmesh.solver.io.text.source import Source
 
 
 def read(source: Source, **options: Any) -> Problem | Sdlcp:
@@ -27,13 +27,13 @@ def read(source: Source, **options: Any) -> Problem | Sdlcp:
     """
     if not isinstance(source, str | PathLike | bytes):
         raise InputError(f"read takes a path or a file's bytes, not {type(source).__name__}")
-    return formats.read(source, Options.from_mapping(options))
+    return reading.read(source, Options.from_mapping(options))
 
 
 def write(problem: Problem | Sdlcp, path: str | PathLike[str]) -> None:
     """Writes SDPA (.dat-s), SeDuMi (.mat) or JSON (.json), and warns of whatever that format has to change."""
     _check_problem(problem)
-    for note in formats.write(problem, path):
+    for note in writing.write(problem, path):
         warnings.warn(note, stacklevel=2)
 
 
@@ -61,24 +61,47 @@ def solve(
     return solve_with(problem, settings, Hooks(on_iteration=report, cancelled=stop.is_set), workers, scheduler)
 
 
+def solve_sdlcp(
+    A: Any,
+    B: Any = None,
+    q: Any = None,
+    blocks: Sequence[int] | None = None,
+    *,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Finds X, Y ⪰ 0 with A[i]•X + B[i]•Y = q[i] for all i, and XY = 0. The result's `X` and `S` hold their blocks.
+
+    Pass the arguments of `Sdlcp.from_arrays`, or an `Sdlcp` alone. The other keywords are the options of `solve`.
+    """
+    from sdpmesh.solver.core.sdlcp import Sdlcp
+
+    settings = Options.from_mapping(options)
+    if isinstance(A, Sdlcp) != (B is None and q is None and blocks is None):
+        raise InputError("solve_sdlcp takes A, B and q, or an Sdlcp alone")
+    problem = A if isinstance(A, Sdlcp) else Sdlcp.from_arrays(A, B, q, blocks)
+    return solve_with(problem, settings, Hooks(on_iteration=on_iteration), None, None)
+
+
 def solve_with(source: Any, options: Options, hooks: Hooks, workers: int | None, scheduler: str | None) -> Result:
     if workers is None and scheduler is None:
-        from solver import pipeline
+        from sdpmesh.solver.driver import pipeline
+        from sdpmesh.solver.io.solving import solve_file
 
-        run = pipeline.solve_file if isinstance(source, str | PathLike | bytes) else pipeline.solve
+        run = solve_file if isinstance(source, str | PathLike | bytes) else pipeline.solve
         return run(source, options, hooks)
     if workers is not None and scheduler is not None:
         raise InputError("give workers or scheduler, not both")
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}")
-    from workers import solve_on_cluster
+    from sdpmesh.workers import solve_on_cluster
 
     return solve_on_cluster(source, options, hooks, workers=workers, scheduler=scheduler)
 
 
 def _check_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
-        from solver.sdlcp import Sdlcp
+        from sdpmesh.solver.core.sdlcp import Sdlcp
 
         if not isinstance(problem, Sdlcp):
             raise InputError(f"expected a Problem, not {type(problem).__name__}; see Problem.from_arrays")

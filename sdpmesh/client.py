@@ -16,16 +16,16 @@ from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from sdpmesh.connection import Connection, Json, ServiceError, exception_for
-from solver.errors import InputError
-from solver.formats.output import check_writable, format_of
-from solver.hooks import Iteration
-from solver.options import Options
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.driver.hooks import Iteration
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io.text.output import check_writable, format_of
 
 __all__ = ["Client", "Json", "ServiceError"]
 
 if TYPE_CHECKING:
-    from solver.problem import Problem
-    from solver.result import Result
+    from sdpmesh.solver.core.problem import Problem
+    from sdpmesh.solver.core.result import Result
 
 JobOrId = Mapping[str, Any] | str
 # Waiting polls at a tenth of the time waited so far, within these bounds.
@@ -127,7 +127,7 @@ class Client:
 
     def solution(self, job: JobOrId) -> Result:
         """Waits for the whole result, with X, y, S and the answer's arrays."""
-        from solver.formats.solution import read_solution
+        from sdpmesh.solver.io.solutions.solution import read_solution
 
         self.result(job)
         with self._connection.fetched(f"{_path(job)}/solution?format=npz") as file:
@@ -135,7 +135,7 @@ class Client:
 
     def download(self, job: JobOrId, path: str | os.PathLike[str]) -> None:
         """Waits for the solution, and saves it as .sol, .npz or .json, as the path ends."""
-        from solver.formats.solution import FORMATS, write_solution
+        from sdpmesh.solver.io.solutions.solution import FORMATS, write_solution
 
         format_of(path, FORMATS, "a solution")
         check_writable(path)
@@ -197,7 +197,7 @@ def _opened(source: str | os.PathLike[str] | bytes | Problem) -> Iterator[tuple[
             name = os.fsencode(Path(source).name).decode(errors="replace")
             yield name, file if file.seekable() else io.BytesIO(file.read())
     else:
-        from solver.formats import write
+        from sdpmesh.solver.io.writing import write
 
         with tempfile.TemporaryDirectory() as folder:
             write(source, Path(folder) / "problem.json")

@@ -10,8 +10,8 @@ from typing import IO, Any
 
 import httpx
 
-from service.settings import is_loopback
-from solver.errors import InputError, LimitError
+from sdpmesh.service.settings import is_loopback
+from sdpmesh.solver.core.errors import InputError, LimitError
 
 Json = dict[str, Any]
 DEFAULT_URL = "http://127.0.0.1:8000"

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.errors import ApiError, error_response
-from service.settings import Settings
+from sdpmesh.service.errors import ApiError, error_response
+from sdpmesh.service.settings import Settings
 
 ANONYMOUS = ""
 # The store holds what this many rounds make of a key, so a copy of the store does not give a weak key away cheaply.

@@ -7,14 +7,14 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service import dashboard
-from service.access import BrowserGuard
-from service.errors import documented, install_error_handlers
-from service.metrics import RequestTimer
-from service.routes import downloads, jobs, submission, system
-from service.runtime import Runtime
-from service.settings import Settings
-from workers.build import build
+from sdpmesh.service import dashboard
+from sdpmesh.service.access import BrowserGuard
+from sdpmesh.service.errors import documented, install_error_handlers
+from sdpmesh.service.metrics import RequestTimer
+from sdpmesh.service.routes import downloads, jobs, submission, system
+from sdpmesh.service.runtime import Runtime
+from sdpmesh.service.settings import Settings
+from sdpmesh.workers.build import build
 
 DESCRIPTION = """
 Queues semidefinite programs and solves them on a Dask cluster. Submit a job, poll it until its `state` is

@@ -5,10 +5,11 @@ from functools import cache
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from service.schemas import Example, Examples, Option, OptionCatalog, OptionType
-from solver.methods import METHODS, parameter_classes
-from solver.models.examples import EXAMPLES
-from solver.options import SCATTER_MODES, Options, parse_size
+from sdpmesh.service.schemas import Example, Examples, Option, OptionCatalog, OptionType
+from sdpmesh.solver.core.sizes import parse_size
+from sdpmesh.solver.driver.options import SCATTER_MODES, Options
+from sdpmesh.solver.driver.registry import METHODS, parameter_classes
+from sdpmesh.solver.io.examples import EXAMPLES
 
 _TYPES: dict[type, OptionType] = {float: "number", int: "integer", bool: "boolean", str: "text"}
 _SCATTER = Option(

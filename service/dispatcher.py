@@ -3,15 +3,15 @@
 import threading
 import time
 
-from service.execution import Execution
-from service.logs import log_job, logger
-from service.metrics import Metrics
-from service.schemas import Job
-from service.settings import Settings
-from service.store.disk import DiskFullError
-from service.store.jobs import JobStore
-from solver.memory import available_memory
-from workers.cluster import Cluster
+from sdpmesh.service.execution import Execution
+from sdpmesh.service.logs import log_job, logger
+from sdpmesh.service.metrics import Metrics
+from sdpmesh.service.schemas import Job
+from sdpmesh.service.settings import Settings
+from sdpmesh.service.store.disk import DiskFullError
+from sdpmesh.service.store.jobs import JobStore
+from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.workers.cluster import Cluster
 
 # Submissions and endings wake the dispatcher at once. This only bounds how late it notices a new worker.
 TICK_SECONDS = 0.25

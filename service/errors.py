@@ -10,11 +10,11 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from service.schemas import Error, ErrorAnswer, describe_faults
-from service.states import TransitionError
-from service.store.disk import DiskFullError
-from service.store.jobs import KeyReusedError, NoSuchJobError, QueueFullError
-from solver.errors import InputError, LimitError
+from sdpmesh.service.schemas import Error, ErrorAnswer, describe_faults
+from sdpmesh.service.states import TransitionError
+from sdpmesh.service.store.disk import DiskFullError
+from sdpmesh.service.store.jobs import KeyReusedError, NoSuchJobError, QueueFullError
+from sdpmesh.solver.core.errors import InputError, LimitError
 
 # Each code's HTTP status and meaning.
 CODES = {

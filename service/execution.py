@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from service.logs import log_job
-from service.metrics import Metrics
-from service.schemas import Error, Job, Progress
-from service.store.disk import CHECKPOINT, PROBLEM, DiskFullError
-from service.store.jobs import JobStore
-from solver.errors import InputError, LimitError
-from solver.hooks import Iteration
-from solver.options import Options
-from workers import job as cluster_job
-from workers.cluster import Cluster
-from workers.errors import ClusterError, JobCancelled, JobFailed
+from sdpmesh.service.logs import log_job
+from sdpmesh.service.metrics import Metrics
+from sdpmesh.service.schemas import Error, Job, Progress
+from sdpmesh.service.store.disk import CHECKPOINT, PROBLEM, DiskFullError
+from sdpmesh.service.store.jobs import JobStore
+from sdpmesh.solver.core.errors import InputError, LimitError
+from sdpmesh.solver.driver.hooks import Iteration
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.workers import job as cluster_job
+from sdpmesh.workers.cluster import Cluster
+from sdpmesh.workers.errors import ClusterError, JobCancelled, JobFailed
 
 # How long to wait before trying again to record a job's end on a full disk, or to use a cluster that was lost.
 PAUSE_SECONDS = 1.0

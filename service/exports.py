@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from solver.formats.answers import write_answer
-from solver.formats.solution import read_solution, write_solution
-from solver.result import plain
+from sdpmesh.solver.core.result import plain
+from sdpmesh.solver.io.solutions.answers import write_answer
+from sdpmesh.solver.io.solutions.solution import read_solution, write_solution
 
 
 def convert(stored: Path, target: Path, suffix: str) -> None:

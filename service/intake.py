@@ -11,16 +11,16 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from service.schemas import MAX_INTEGER, MAX_NAME_LENGTH, JobRequest, JsonJobRequest, describe_faults
-from service.store.rows import Submission
-from solver.errors import InputError
-from solver.formats import read
-from solver.formats.json_form import parse_object
-from solver.memory import available_memory
-from solver.models import examples
-from solver.options import Options
-from solver.planning import plans
-from solver.problem import Problem
+from sdpmesh.service.schemas import MAX_INTEGER, MAX_NAME_LENGTH, JobRequest, JsonJobRequest, describe_faults
+from sdpmesh.service.store.rows import Submission
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.driver.planning import plans
+from sdpmesh.solver.io import examples
+from sdpmesh.solver.io.problems.json_form import parse_object
+from sdpmesh.solver.io.reading import read
 
 Request = TypeVar("Request", bound=JobRequest)
 

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection, Pipe
 from traceback import format_exc
 from typing import Any, TypeVar
 
-from solver.errors import InputError, LimitError
+from sdpmesh.solver.core.errors import InputError, LimitError
 
 T = TypeVar("T")
 # Inputs above this size take turns at one process. That bounds the memory, and leaves the other for small ones.
@@ -93,7 +93,7 @@ class _Process:
 
 def _work(pipe: Connection) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    import_module("service.intake")  # now, so that the first submission does not wait for it
+    import_module("sdpmesh.service.intake")  # now, so that the first submission does not wait for it
     try:
         while True:
             pipe.send(_attempt(*pipe.recv()))

@@ -2,13 +2,13 @@
 
 from contextlib import ExitStack
 
-from service.access import Keys
-from service.dispatcher import Dispatcher
-from service.metrics import Metrics
-from service.pool import ProcessPool
-from service.settings import Settings
-from service.store.jobs import JobStore
-from workers.cluster import Cluster
+from sdpmesh.service.access import Keys
+from sdpmesh.service.dispatcher import Dispatcher
+from sdpmesh.service.metrics import Metrics
+from sdpmesh.service.pool import ProcessPool
+from sdpmesh.service.settings import Settings
+from sdpmesh.service.store.jobs import JobStore
+from sdpmesh.workers.cluster import Cluster
 
 
 class Runtime:

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from service.states import State
-from solver.result import Status
+from sdpmesh.service.states import State
+from sdpmesh.solver.core.result import Status
 
 MAX_NAME_LENGTH = 255
 MAX_INTEGER = 2**53  # JSON, JavaScript and SQLite all hold whole numbers up to this

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import uvicorn
 
-from service.app import create_app
-from service.logs import logger
-from service.settings import Settings
-from service.store.disk import DiskFullError
-from solver.errors import InputError
+from sdpmesh.service.app import create_app
+from sdpmesh.service.logs import logger
+from sdpmesh.service.settings import Settings
+from sdpmesh.service.store.disk import DiskFullError
+from sdpmesh.solver.core.errors import InputError
 
 # How long requests under way may take to end at a shutdown. With the cluster's own time, that fits the ten seconds
 # that Docker allows.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from solver.errors import InputError
+from sdpmesh.solver.core.errors import InputError
 
 
 @dataclass(frozen=True)

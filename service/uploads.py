@@ -9,12 +9,12 @@ from python_multipart.multipart import parse_options_header
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
-from service.errors import ApiError
-from service.intake import Form
-from service.schemas import JobRequest
-from service.store.disk import DataDirectory
-from solver.errors import InputError
-from solver.options import format_size
+from sdpmesh.service.errors import ApiError
+from sdpmesh.service.intake import Form
+from sdpmesh.service.schemas import JobRequest
+from sdpmesh.service.store.disk import DataDirectory
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.sizes import format_size
 
 MAX_FIELD_BYTES = 65_536
 # What a form may add around its file: the other fields, and each part's headers.

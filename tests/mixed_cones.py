@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from solver.options import Options
-from solver.primal_dual.data import Data
-from solver.primal_dual.iterate import Iterate
-from solver.problem import Cone, Problem
-from solver.run import Run
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.restating import in_basic_cones
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
+from sdpmesh.solver.schur.from_blocks.data import Data
 
 PSD, LINEAR, FREE, CONIC, ROTATED = Cone
 MATRICES = [(PSD, 5), (LINEAR, 4), (PSD, 1), (PSD, 19), (PSD, 2), (PSD, 5)]
@@ -68,8 +70,8 @@ def chain_problem(links, long=()):
 
 
 def random_iterate(problem, seed=0):
-    rng, data = np.random.default_rng(seed), Data(problem)
-    shape = list(zip(problem.cones, problem.sizes, strict=True))
+    rng, data = np.random.default_rng(seed), Data(in_basic_cones(problem))
+    shape = list(zip(data.problem.cones, problem.sizes, strict=True))
     X = data.space.pack([interior(rng, *block) for block in shape])
     S = data.space.pack([interior(rng, cone, n) * (cone != FREE) for cone, n in shape])
     return Iterate(data, X, rng.normal(size=problem.m), S)
@@ -81,4 +83,4 @@ def dense(space, flat):
 
 
 def run_of(problem, hooks=None):
-    return Run(problem, Options(method="mehrotra"), hooks)
+    return VerifyingRun(problem, Options(method="mehrotra"), hooks)

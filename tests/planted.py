@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver import pipeline
-from solver.options import Options
-from solver.problem import Problem
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.options import Options
 
 SHAPES = {
     "semidefinite": [("semidefinite", 7)],
@@ -40,21 +40,21 @@ class Dense:
     def solve(self, **options):
         return pipeline.solve(self.problem(), Options(**options))
 
-    def shortfall(self, vector, dual):
+    def violation(self, vector, dual):
         parts = zip(self.shape, self.blocks(vector), strict=True)
-        return max(0, *(_shortfall(kind, part, dual) for (kind, _), part in parts))
+        return max(0, *(_violation(kind, part, dual) for (kind, _), part in parts))
 
     def check(self, result):
         """The status and the objective are the planted ones, and the point or the ray bears them out."""
         assert result.status == self.status, (result, result.notes)
         X, y, S = joined(result.X), result.y, joined(result.S)
         if self.status == "primal_infeasible":
-            assert self.shortfall(-self.A.T @ y, dual=True) < 1e-7 * (self.b @ y)
+            assert self.violation(-self.A.T @ y, dual=True) < 1e-7 * (self.b @ y)
         elif self.status == "dual_infeasible":
-            assert max(np.linalg.norm(self.A @ X), self.shortfall(X, dual=False)) < -1e-7 * (self.C @ X)
+            assert max(np.linalg.norm(self.A @ X), self.violation(X, dual=False)) < -1e-7 * (self.C @ X)
         else:
-            primal = max(np.linalg.norm(self.A @ X - self.b), self.shortfall(X, dual=False))
-            dual = max(np.linalg.norm(self.C - self.A.T @ y - S), self.shortfall(S, dual=True))
+            primal = max(np.linalg.norm(self.A @ X - self.b), self.violation(X, dual=False))
+            dual = max(np.linalg.norm(self.C - self.A.T @ y - S), self.violation(S, dual=True))
             assert primal <= 1e-7 * (1 + np.abs(self.b).max(initial=0))
             assert dual <= 1e-7 * (1 + np.abs(self.C).max())
             for value in (self.C @ X, self.b @ y, result.objective):
@@ -70,7 +70,7 @@ def _rotate(x):
     return np.concatenate([np.array([x[0] + x[1], x[0] - x[1]]) / np.sqrt(2), x[2:]])
 
 
-def _shortfall(kind, x, dual):
+def _violation(kind, x, dual):
     if kind == "semidefinite":
         return -np.linalg.eigvalsh(x)[0]
     if kind == "diagonal":

@@ -1,5 +1,5 @@
 """Runs a job on a Dask cluster, and scatters the pieces of its Schur matrix."""
 
-from workers.single import solve_on_cluster
+from sdpmesh.workers.single import solve_on_cluster
 
 __all__ = ["solve_on_cluster"]

@@ -9,9 +9,9 @@ import signal
 import socket
 import sys
 
-from workers import node
-from workers.connection import check_address
-from workers.errors import ClusterError
+from sdpmesh.workers import node
+from sdpmesh.workers.connection import check_address
+from sdpmesh.workers.errors import ClusterError
 
 _CHECK_SECONDS = 10.0
 

@@ -19,18 +19,18 @@ from distributed.comm import Comm
 from distributed.core import Status, send_recv
 from distributed.protocol import to_serialize
 
-from solver import methods
-from solver.arrays import Floats
-from solver.memory import available_memory
-from workers import machine
-from workers.build import build
-from workers.crew import Crew
-from workers.errors import JobCancelled, JobFailed
-from workers.job import Outcome
-from workers.lanes import HelperLane, OwnLane, aligned, answer_calls
-from workers.roster import METRIC, Card, Member, read_roster
-from workers.session import Session
-from workers.share import Share
+from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.solver.driver import registry
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.workers import machine
+from sdpmesh.workers.build import build
+from sdpmesh.workers.crew import Crew
+from sdpmesh.workers.errors import JobCancelled, JobFailed
+from sdpmesh.workers.job import Outcome
+from sdpmesh.workers.lanes import HelperLane, OwnLane, aligned, answer_calls
+from sdpmesh.workers.roster import METRIC, Card, Member, read_roster
+from sdpmesh.workers.session import Session
+from sdpmesh.workers.share import Share
 
 logger = logging.getLogger(__name__)
 
@@ -43,9 +43,9 @@ TRIM_BYTES = 20e6  # the growth at which an idle worker hands memory back
 
 def warm_up() -> None:
     """Imports what a solve imports lazily, so that the first job is as quick as the next."""
-    for method in methods.ENGINES:
-        methods.load(method)
-    for name in ("solver.formats.reading", "solver.formats.sdpa", "solver.formats.gset"):
+    for method in registry.candidates("auto"):
+        registry.load(method)
+    for name in ("sdpmesh.solver.io.reading", "sdpmesh.solver.io.problems.sdpa", "sdpmesh.solver.io.graphs.gset"):
         import_module(name)
     with suppress(ImportError):  # it is optional
         import_module("sksparse.cholmod")

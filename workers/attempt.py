@@ -7,9 +7,9 @@ import pickle
 import uuid
 from typing import TYPE_CHECKING, Any
 
-from workers.connection import Connection
-from workers.job import Event
-from workers.roster import METRIC, Member
+from sdpmesh.workers.connection import Connection
+from sdpmesh.workers.job import Event
+from sdpmesh.workers.roster import METRIC, Member
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.errors import InputError
-from solver.hooks import Checkpoint
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.driver.hooks import Checkpoint
 
 VERSION = 1
 

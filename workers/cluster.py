@@ -16,14 +16,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
-from solver.errors import InputError
-from workers.attempt import Attempt, Interrupted
-from workers.build import build
-from workers.connection import Connection, View, check_address
-from workers.errors import ClusterError, JobCancelled, JobFailed
-from workers.job import Job, Outcome, Watcher
-from workers.processes import Processes
-from workers.roster import Member, neighbours
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.workers.attempt import Attempt, Interrupted
+from sdpmesh.workers.build import build
+from sdpmesh.workers.connection import Connection, View, check_address
+from sdpmesh.workers.errors import ClusterError, JobCancelled, JobFailed
+from sdpmesh.workers.job import Job, Outcome, Watcher
+from sdpmesh.workers.processes import Processes
+from sdpmesh.workers.roster import Member, neighbours
 
 logger = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from workers.build import build
-from workers.errors import ClusterError
-from workers.roster import Member, read_roster
+from sdpmesh.workers.build import build
+from sdpmesh.workers.errors import ClusterError
+from sdpmesh.workers.roster import Member, read_roster
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -167,11 +167,11 @@ class Connection:
         # A local function is pickled by value, so it also runs where sdpmesh is missing.
         async def equip(dask_worker: Any) -> str | None:
             try:
-                from workers.build import build
+                from sdpmesh.workers.build import build
 
                 if required not in (None, build()):
                     return f"has sdpmesh {build()}"
-                from workers.agent import install
+                from sdpmesh.workers.agent import install
             except ImportError as error:
                 return f"cannot import sdpmesh ({error})"
             install(dask_worker)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from solver.linalg import threads
-from workers.errors import JobFailed
-from workers.lanes import HelperLane, Lane
-from workers.roster import Member, fair_threads
+from sdpmesh.solver.linalg import threads
+from sdpmesh.workers.errors import JobFailed
+from sdpmesh.workers.lanes import HelperLane, Lane
+from sdpmesh.workers.roster import Member, fair_threads
 
 # A job may lose every helper twice over, and this many more, before it is taken for the cause.
 SPARE_LOSSES = 2

@@ -9,9 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from solver.schur.scatter import Poll, Work
-from workers.crew import Crew
-from workers.lanes import Lane, Lost
+from sdpmesh.solver.schur.scatter import Poll, Work
+from sdpmesh.workers.crew import Crew
+from sdpmesh.workers.lanes import Lane, Lost
 
 POLL_SECONDS = 0.1
 FLUSH_SECONDS = 0.05

@@ -1,6 +1,6 @@
 """Why a job gave no result, other than a refused input."""
 
-from solver.errors import InputError
+from sdpmesh.solver.core.errors import InputError
 
 
 class ClusterError(InputError):

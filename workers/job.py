@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from solver.hooks import Hooks, Iteration
-from solver.options import Options
+from sdpmesh.solver.driver.hooks import Hooks, Iteration
+from sdpmesh.solver.driver.options import Options
 
 
 @dataclass(frozen=True)

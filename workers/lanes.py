@@ -23,8 +23,8 @@ from distributed.comm import Comm, connect
 from distributed.core import clean_exception, error_message
 from distributed.protocol import to_serialize
 
-from workers.roster import Member
-from workers.share import Share
+from sdpmesh.workers.roster import Member
+from sdpmesh.workers.share import Share
 
 logger = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 from dask.system import CPU_COUNT
 
-from solver.memory import available_memory
+from sdpmesh.solver.core.memory import available_memory
 
 # Dask pauses a worker at 80% of its memory limit, and its nanny kills it at 95%.
 USABLE_FRACTION = 0.75

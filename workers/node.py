@@ -78,7 +78,7 @@ def run_scheduler(host: str, port: int, output: TextIO) -> None:
 
 def run_worker(scheduler: str, name: str, memory_limit: str) -> None:
     """Waits for the scheduler, and returns when it is lost."""
-    from workers import agent  # with the whole solver, which a scheduler does not need
+    from sdpmesh.workers import agent
 
     async def serve() -> None:
         worker = Worker(

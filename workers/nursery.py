@@ -18,9 +18,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from workers import agent, node
+from sdpmesh.workers import agent, node
 
-logger = logging.getLogger("workers.nursery")
+logger = logging.getLogger("sdpmesh.workers.nursery")
 
 CHECK_SECONDS = 0.1
 _PR_SET_PDEATHSIG = 1

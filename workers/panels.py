@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.schur.scatter import Poll, Work
-from workers.crew import Crew
-from workers.dealer import Dealer
-from workers.lanes import Lane
-from workers.roster import Member, neighbours
-from workers.share import times
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.schur.scatter import Poll, Work
+from sdpmesh.workers.crew import Crew
+from sdpmesh.workers.dealer import Dealer
+from sdpmesh.workers.lanes import Lane
+from sdpmesh.workers.roster import Member, neighbours
+from sdpmesh.workers.share import times
 
 # The part of its memory that a worker gives to panels. The driver also holds the iterate and the preconditioner.
 HELPER_FRACTION, DRIVER_FRACTION = 0.85, 0.6

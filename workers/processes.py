@@ -35,7 +35,7 @@ class Processes:
         self._thread.join()
 
     def _start(self) -> subprocess.Popen[str]:
-        command = [sys.executable, "-P", "-m", "workers.nursery", str(os.getpid()), str(self.count)]
+        command = [sys.executable, "-P", "-m", "sdpmesh.workers.nursery", str(os.getpid()), str(self.count)]
         return subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,

@@ -10,15 +10,15 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
-from solver.arrays import Floats, Ints
-from solver.options import Options
-from solver.schur.scatter import Poll, Work
-from workers import cost
-from workers.crew import Crew
-from workers.dealer import Dealer
-from workers.lanes import Lane
-from workers.panels import HeldPanels, Shelves
-from workers.roster import joint_cores
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.schur.scatter import Poll, Work
+from sdpmesh.workers import cost
+from sdpmesh.workers.crew import Crew
+from sdpmesh.workers.dealer import Dealer
+from sdpmesh.workers.lanes import Lane
+from sdpmesh.workers.panels import HeldPanels, Shelves
+from sdpmesh.workers.roster import joint_cores
 
 
 class ClusterScatter:

@@ -10,16 +10,17 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from solver import pipeline
-from solver.errors import InputError, LimitError
-from solver.formats.solution import write_solution
-from solver.hooks import Checkpoint, Hooks
-from solver.options import Options
-from workers import checkpoints
-from workers.crew import Crew
-from workers.errors import JobFailed
-from workers.job import Event, Job, Outcome
-from workers.scatter import ClusterScatter
+from sdpmesh.solver.core.errors import InputError, LimitError
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.hooks import Checkpoint, Hooks
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io.solutions.solution import write_solution
+from sdpmesh.solver.io.solving import solve_file
+from sdpmesh.workers import checkpoints
+from sdpmesh.workers.crew import Crew
+from sdpmesh.workers.errors import JobFailed
+from sdpmesh.workers.job import Event, Job, Outcome
+from sdpmesh.workers.scatter import ClusterScatter
 
 logger = logging.getLogger(__name__)
 
@@ -93,7 +94,7 @@ class Session:
             scatter=scatter,
             threads=crew.own_threads(),
         )
-        solve = pipeline.solve_file if isinstance(job.source, bytes) else pipeline.solve
+        solve = solve_file if isinstance(job.source, bytes) else pipeline.solve
         result = solve(job.source, _within(job.options, room), hooks)
         result = replace(
             result, statistics=result.statistics | scatter.statistics(), notes=(*self._notes, *result.notes)

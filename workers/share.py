@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.linalg import threads
-from solver.schur.scatter import Work
+from sdpmesh.solver.linalg import threads
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.schur.scatter import Work
 
 
 class Share:

@@ -8,10 +8,12 @@ from contextlib import suppress
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from sdpmesh.solver.io.solving import solve_file
+
 if TYPE_CHECKING:
-    from solver.hooks import Hooks
-    from solver.options import Options
-    from solver.result import Result
+    from sdpmesh.solver.core.result import Result
+    from sdpmesh.solver.driver.hooks import Hooks
+    from sdpmesh.solver.driver.options import Options
 
 # How long the solve waits for a scheduler or for workers that have gone.
 PATIENCE_SECONDS = 120.0
@@ -26,13 +28,13 @@ def solve_on_cluster(
     scheduler: str | None = None,
 ) -> Result:
     """Solves a file, a file's bytes or a problem on embedded workers, or through an existing scheduler."""
-    from solver import pipeline
-    from solver.formats.solution import read_solution
-    from solver.formats.source import contents
-    from solver.hooks import Hooks
-    from workers.cluster import Cluster
-    from workers.errors import JobCancelled
-    from workers.job import Job, Watcher
+    from sdpmesh.solver.driver import pipeline
+    from sdpmesh.solver.driver.hooks import Hooks
+    from sdpmesh.solver.io.solutions.solution import read_solution
+    from sdpmesh.solver.io.text.source import contents
+    from sdpmesh.workers.cluster import Cluster
+    from sdpmesh.workers.errors import JobCancelled
+    from sdpmesh.workers.job import Job, Watcher
 
     hooks = hooks or Hooks()
     if isinstance(source, str | PathLike):
@@ -43,5 +45,5 @@ def solve_on_cluster(
         outcome = cluster.run(Job(uuid.uuid4().hex[:12], source, options), watcher)
         return read_solution(io.BytesIO(outcome.solution))
     # Cancelled before a worker had it: the result is that of a solve that stops at once.
-    solve = pipeline.solve_file if isinstance(source, bytes) else pipeline.solve
+    solve = solve_file if isinstance(source, bytes) else pipeline.solve
     return solve(source, options, Hooks(cancelled=lambda: True))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.papers.report import Report, traced
-from solver.hooks import Iteration
-from solver.models.completion import random_completion
-from solver.operators import inner_products
-from solver.problem import Problem
-from solver.result import Result
+from sdpmesh.solver.core.operators import inner_products
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.result import Result
+from sdpmesh.solver.driver.hooks import Iteration
+from sdpmesh.solver.models.completion import random_completion
 
 HEADS = ["Newton steps", "CG a step", "seconds a step", "norm of A(X) - b", "X.S"]
 TABLE_1 = {

@@ -8,14 +8,14 @@ import numpy as np
 import scipy.linalg
 
 from benchmarks.papers.report import Report
-from solver import pipeline
-from solver.arrays import Floats
-from solver.hooks import Checkpoint, Hooks
-from solver.linalg.cg import Operator, conjugate_gradients
-from solver.linalg.partial_cholesky import PartialCholesky
-from solver.operators import combination
-from solver.options import Options
-from solver.problem import Problem
+from sdpmesh.solver.core.operators import combination
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.hooks import Checkpoint, Hooks
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.krylov.cg import Operator, conjugate_gradients
+from sdpmesh.solver.schur.preconditioners.partial_cholesky import PartialCholesky
 
 # For each Newton step, the least and the largest eigenvalue of M, D⁻¹M and P⁻¹M.
 TABLE_2 = [
@@ -95,7 +95,8 @@ def _system(problem: Problem, y: Floats, mu: float) -> System:
     for precondition in preconditioners:
         spectra.append(scipy.linalg.eigvalsh(np.array([precondition(column) for column in lower.T]) @ lower))
         found = conjugate_gradients(M.dot, precondition, right, limit=100, residual=1e-3 * size)
-        outcomes.append(str(found.iterations) if found.converged else f"*{np.linalg.norm(found.residual) / size:.1e}")
+        left = np.linalg.norm(found.residual) / size
+        outcomes.append(str(found.iterations) if left <= 1e-3 else f"*{left:.1e}")
     return System(spectra, outcomes)
 
 

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from benchmarks.papers.report import Report, traced
-from solver.models.random_blocks import park_problem
-from solver.problem import Problem
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.models.random_blocks import park_problem
 
 METHODS = "reduced", "reduced-local"
 ZERO_SHARES = 0.0, 0.25, 0.5

@@ -6,8 +6,8 @@ from typing import Any
 from unittest import mock
 
 from benchmarks.papers.report import Report, traced
-from solver.models.random_blocks import park_problem
-from solver.primal_dual import screening
+from sdpmesh.solver.engines.primal_dual.kkt import screening
+from sdpmesh.solver.models.random_blocks import park_problem
 
 TARGET = 1.5
 # How far the inactive blocks are from binding. At 1 they can be told from the others only late in a run.

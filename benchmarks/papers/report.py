@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 from matplotlib.figure import Figure
 
 from benchmarks.catalogue import DATA, OUT
-from solver import formats, pipeline
-from solver.hooks import Hooks, Iteration
-from solver.models.maxcut import torus
-from solver.options import Options
-from solver.problem import Problem
-from solver.result import Result
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.result import Result
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.hooks import Hooks, Iteration
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io import reading
+from sdpmesh.solver.models.maxcut import torus
 
 T = TypeVar("T")
 FOLDER = OUT / "papers"
@@ -52,7 +53,7 @@ class Report:
         if not (file := DATA / "gset" / f"{name}.txt").exists():
             self.say(f"Skipped {name}: {file} is absent.")
             return None
-        problem = formats.read(file, Options())
+        problem = reading.read(file, Options())
         assert isinstance(problem, Problem)
         return problem
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from solver.errors import InputError
+from sdpmesh.solver.core.errors import InputError
 
 _MODULES = ("solve", "serve", "remote", "files", "generate")
 

@@ -6,10 +6,10 @@ import threading
 from sdpmesh.cli.remote import follow
 from sdpmesh.cli.report import note, print_result
 from sdpmesh.client import Client, ServiceError
-from service.server import PortTakenError, listen, serve
-from service.settings import Settings
-from solver.errors import InputError
-from solver.models.maxcut import torus
+from sdpmesh.service.server import PortTakenError, listen, serve
+from sdpmesh.service.settings import Settings
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.models.maxcut import torus
 
 TORUS_SIDE = 12
 

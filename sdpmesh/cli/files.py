@@ -6,7 +6,7 @@ from typing import Any
 from sdpmesh.cli.flags import READING, add_option_flags, options_from
 from sdpmesh.cli.outputs import add_output_flags, check_outputs, save_outputs
 from sdpmesh.cli.report import note, print_result
-from solver import formats
+from sdpmesh.solver.io import reading, writing
 
 PROBLEM_FILE = "ends with .dat-s (SDPA), .mat (SeDuMi) or .json, and then perhaps .gz, .bz2 or .xz"
 
@@ -28,17 +28,17 @@ def register(commands: Any) -> None:
 
 
 def save_problem(problem: Any, path: str) -> None:
-    for text in formats.write(problem, path):
+    for text in writing.write(problem, path):
         note(f"note: {text}")
 
 
 def _convert(arguments: argparse.Namespace) -> int:
-    save_problem(formats.read(arguments.source, options_from(arguments)), arguments.target)
+    save_problem(reading.read(arguments.source, options_from(arguments)), arguments.target)
     return 0
 
 
 def _extract(arguments: argparse.Namespace) -> int:
-    from solver.formats.solution import read_solution
+    from sdpmesh.solver.io.solutions.solution import read_solution
 
     paths = check_outputs(arguments, arguments.source)
     result = read_solution(arguments.source)

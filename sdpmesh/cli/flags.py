@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
-from solver.errors import InputError
-from solver.options import Options
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.driver.options import Options
 
 READING = ("model", "repeated", "relax_integers", "encoding", "decimal", "header")
 _METAVARS = {"time_limit": "SECONDS", "memory_limit": "SIZE", "encoding": "NAME", "tolerance": "T"}

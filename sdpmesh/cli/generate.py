@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdpmesh.cli.files import PROBLEM_FILE, save_problem
-from solver.formats import WRITERS
+from sdpmesh.solver.io.registry import WRITERS
 
 
 def register(commands: Any) -> None:
@@ -50,23 +50,23 @@ def _optional(size: str) -> str | None:
 
 
 def _torus(arguments: argparse.Namespace) -> None:
-    from solver.models.graph import torus_graph
-    from solver.models.maxcut import maxcut
+    from sdpmesh.solver.models.graph import torus_graph
+    from sdpmesh.solver.models.maxcut import maxcut
 
     graph = torus_graph(arguments.rows, arguments.columns, seed=arguments.seed, signed=not arguments.unweighted)
     _save_graph(graph, maxcut, arguments.target)
 
 
 def _theta(arguments: argparse.Namespace) -> None:
-    from solver.models.graph import random_graph
-    from solver.models.theta import lovasz_theta
+    from sdpmesh.solver.models.graph import random_graph
+    from sdpmesh.solver.models.theta import lovasz_theta
 
     _save_graph(random_graph(arguments.vertices, arguments.edges, seed=arguments.seed), lovasz_theta, arguments.target)
 
 
 def _save_graph(graph: Any, build: Callable[[Any], Any], path: str) -> None:
-    from solver.formats import gset
-    from solver.formats.output import format_of, writing
+    from sdpmesh.solver.io.graphs import gset
+    from sdpmesh.solver.io.text.output import format_of, writing
 
     if format_of(path, [*WRITERS, "txt"], "the output") == "txt":
         with writing(path) as file:
@@ -76,9 +76,10 @@ def _save_graph(graph: Any, build: Callable[[Any], Any], path: str) -> None:
 
 
 def _completion(arguments: argparse.Namespace) -> None:
-    from solver.formats import matrix_market, table
-    from solver.formats.output import format_of, writing
-    from solver.models.completion import random_completion
+    from sdpmesh.solver.io.graphs import matrix_market
+    from sdpmesh.solver.io.tables import table
+    from sdpmesh.solver.io.text.output import format_of, writing
+    from sdpmesh.solver.models.completion import random_completion
 
     writers: dict[str, Any] = {"csv": table.write, "mtx": matrix_market.write}
     ending = format_of(arguments.target, [*WRITERS, *writers], "the output")
@@ -95,7 +96,7 @@ def _completion(arguments: argparse.Namespace) -> None:
 
 
 def _blocks(arguments: argparse.Namespace) -> None:
-    from solver.models.random_blocks import park_problem
+    from sdpmesh.solver.models.random_blocks import park_problem
 
     sizes = arguments.constraints, arguments.blocks, arguments.order
     save_problem(park_problem(*sizes, arguments.zero_fraction, arguments.seed), arguments.target)

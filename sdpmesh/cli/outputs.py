@@ -4,8 +4,8 @@ import argparse
 import os
 
 from sdpmesh.cli.report import note
-from solver.errors import InputError
-from solver.result import Result
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.result import Result
 
 # Each flag's endings and its help.
 _OUTPUTS = {
@@ -25,7 +25,7 @@ def check_outputs(arguments: argparse.Namespace, source: str | None = None) -> d
     paths = {name: path for name in _OUTPUTS if (path := getattr(arguments, name, None)) is not None}
     if not paths:
         return paths
-    from solver.formats.output import check_writable, format_of
+    from sdpmesh.solver.io.text.output import check_writable, format_of
 
     taken = {os.path.realpath(source)} if source else set()
     for name, path in paths.items():
@@ -39,16 +39,16 @@ def check_outputs(arguments: argparse.Namespace, source: str | None = None) -> d
 
 def save_outputs(result: Result, paths: dict[str, str]) -> None:
     if "solution" in paths:
-        from solver.formats.solution import write_solution
+        from sdpmesh.solver.io.solutions.solution import write_solution
 
         write_solution(result, paths["solution"])
     if "factor" in paths:
-        from solver.formats.answers import write_factors
+        from sdpmesh.solver.io.solutions.answers import write_factors
 
         for number, found in write_factors(result, paths["factor"]).items():
             note(f"block {number} of X: rank {found.factor.shape[1]}, relative error {found.error:.1e}")
     if "answer" in paths:
-        from solver.formats.answers import write_answer
+        from sdpmesh.solver.io.solutions.answers import write_answer
 
         if result.status.infeasible:
             note("an infeasible problem has no answer to save")

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from sdpmesh.cli.flags import add_option_flags, given_options
 from sdpmesh.cli.outputs import add_output_flags, check_outputs, save_outputs
 from sdpmesh.cli.report import IterationTable, exit_status, note, print_result
-from service.states import State
-from solver.errors import InputError
+from sdpmesh.service.states import State
+from sdpmesh.solver.core.errors import InputError
 
 if TYPE_CHECKING:
     from sdpmesh.client import Client, Json

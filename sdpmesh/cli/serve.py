@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from sdpmesh.cli.flags import add_cluster_flags
-from service.settings import Settings
-from solver.options import format_size, parse_size
+from sdpmesh.service.settings import Settings
+from sdpmesh.solver.core.sizes import format_size, parse_size
 
 _SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
     given["api_keys"] = tuple(filter(None, map(str.strip, os.environ.get("SDPMESH_API_KEYS", "").split(","))))
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 
-    from service.logs import log_to_standard_error
-    from service.server import listen, serve
+    from sdpmesh.service.logs import log_to_standard_error
+    from sdpmesh.service.server import listen, serve
 
     log_to_standard_error(arguments.log_level or ("warning" if arguments.demo else "info"))
     if arguments.demo:

@@ -12,8 +12,8 @@ from sdpmesh.api import solve_with
 from sdpmesh.cli.flags import add_cluster_flags, add_option_flags, options_from
 from sdpmesh.cli.outputs import add_output_flags, check_outputs, save_outputs
 from sdpmesh.cli.report import IterationTable, exit_status, note, print_result
-from solver.hooks import Hooks
-from solver.options import format_size
+from sdpmesh.solver.core.sizes import format_size
+from sdpmesh.solver.driver.hooks import Hooks
 
 
 def register(commands: Any) -> None:

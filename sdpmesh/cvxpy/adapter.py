@@ -15,12 +15,12 @@ from cvxpy.utilities.psd_utils import TriangleKind
 
 from sdpmesh.cli.report import IterationTable, note
 from sdpmesh.cvxpy.sides import ConeProgram, InequalitySide, VariableSide, smaller_side
-from solver import pipeline
-from solver.errors import InputError
-from solver.hooks import Hooks
-from solver.options import Options
-from solver.problem import Cone
-from solver.result import Result, Status
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.result import Result, Status
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.hooks import Hooks
+from sdpmesh.solver.driver.options import Options
 
 Solved = tuple[InequalitySide | VariableSide, Result]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 
 # An unsymmetric matrix variable takes two rounds, and each alias of a variable one more.
 ROUNDS = 5

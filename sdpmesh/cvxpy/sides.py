@@ -13,11 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.cvxpy.elimination import System, eliminate, restore_multipliers, restore_variables
-from solver.arrays import Floats, Ints, Sparse
-from solver.operators import entries_at
-from solver.partial import PartialMatrix
-from solver.problem import Cone, Convention, Problem
-from solver.result import Result
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import is_matrix
+from sdpmesh.solver.core.forms import as_dense
+from sdpmesh.solver.core.operators import entries_at
+from sdpmesh.solver.core.problem import Convention, Problem
+from sdpmesh.solver.core.result import Result
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Packing:
     @cached_property
     def places(self) -> tuple[Ints, Ints, Ints]:
         """Each element's block, row and column."""
-        kinds = list(zip((self.cones == Cone.SEMIDEFINITE).tolist(), self.sizes.tolist(), strict=True))
+        kinds = list(zip((is_matrix(self.cones)).tolist(), self.sizes.tolist(), strict=True))
         known = {(square, n): np.triu_indices(n) if square else np.diag_indices(n) for square, n in set(kinds)}
         row, col = np.concatenate([np.zeros((2, 0), np.int64), *(known[kind] for kind in kinds)], axis=1)
         return np.repeat(np.arange(len(kinds)), [len(known[kind][0]) for kind in kinds]), row, col
@@ -48,7 +50,7 @@ class Packing:
         return Problem.from_entries(self.cones, self.sizes, b, table.row, block, row, col, table.data, convention)
 
     def pack(self, blocks: list[Any]) -> Floats:
-        whole = [part.multiply(np.eye(part.shape[0])) if isinstance(part, PartialMatrix) else part for part in blocks]
+        whole = [as_dense(part) for part in blocks]
         return entries_at(whole, *self.places)
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from service.errors import documented
-from service.runtime import Runtime
+from sdpmesh.service.errors import documented
+from sdpmesh.service.runtime import Runtime
 
 _BEARER = HTTPBearer(auto_error=False, description="One of `SDPMESH_API_KEYS`, where the service has any")
 

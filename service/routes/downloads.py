@@ -10,12 +10,12 @@ from urllib.parse import quote
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
-from service import exports
-from service.errors import ApiError, documented
-from service.routes.dependencies import JobId, Owner, Service, one_job_router
-from service.schemas import SolutionFormat
-from service.store.disk import PROBLEM, SOLUTION
-from service.store.jobs import NoSuchJobError
+from sdpmesh.service import exports
+from sdpmesh.service.errors import ApiError, documented
+from sdpmesh.service.routes.dependencies import JobId, Owner, Service, one_job_router
+from sdpmesh.service.schemas import SolutionFormat
+from sdpmesh.service.store.disk import PROBLEM, SOLUTION
+from sdpmesh.service.store.jobs import NoSuchJobError
 
 _CHUNK_BYTES = 1 << 20
 _BINARY, _JSON = "application/octet-stream", "application/json"

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from service.errors import documented
-from service.logs import log_job
-from service.routes.dependencies import JobId, Owner, Service, one_job_router
-from service.schemas import MAX_INTEGER, Iterations, Job
+from sdpmesh.service.errors import documented
+from sdpmesh.service.logs import log_job
+from sdpmesh.service.routes.dependencies import JobId, Owner, Service, one_job_router
+from sdpmesh.service.schemas import MAX_INTEGER, Iterations, Job
 
 ITERATIONS_PER_ANSWER = 2000
 

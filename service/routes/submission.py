@@ -5,13 +5,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from service import intake
-from service.errors import documented
-from service.logs import log_job
-from service.routes.dependencies import Owner, Service
-from service.schemas import MAX_INTEGER, Job, JobPage, JobRequest, JsonJobRequest
-from service.states import State
-from service.uploads import receive
+from sdpmesh.service import intake
+from sdpmesh.service.errors import documented
+from sdpmesh.service.logs import log_job
+from sdpmesh.service.routes.dependencies import Owner, Service
+from sdpmesh.service.schemas import MAX_INTEGER, Job, JobPage, JobRequest, JsonJobRequest
+from sdpmesh.service.states import State
+from sdpmesh.service.uploads import receive
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented("unauthorized", "invalid_input"))
 

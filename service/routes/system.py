@@ -5,12 +5,12 @@ from typing import Any
 from fastapi import APIRouter, Depends, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from service.catalog import example_catalog, option_catalog
-from service.errors import ApiError, documented
-from service.routes.dependencies import Service, owner_of_key
-from service.schemas import About, Cluster, Examples, Health, Limits, OptionCatalog, Worker
-from service.states import State
-from workers.build import build
+from sdpmesh.service.catalog import example_catalog, option_catalog
+from sdpmesh.service.errors import ApiError, documented
+from sdpmesh.service.routes.dependencies import Service, owner_of_key
+from sdpmesh.service.schemas import About, Cluster, Examples, Health, Limits, OptionCatalog, Worker
+from sdpmesh.service.states import State
+from sdpmesh.workers.build import build
 
 keyed = APIRouter(tags=["service"], dependencies=[Depends(owner_of_key)], responses=documented("unauthorized"))
 public = APIRouter(tags=["service"])

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from service.store.disk import reporting_full_disk
-from solver.errors import InputError
+from sdpmesh.service.store.disk import reporting_full_disk
+from sdpmesh.solver.core.errors import InputError
 
 # Entry k takes a store from version k to k + 1. Append to this list; never edit a released entry.
 MIGRATIONS: Sequence[str] = (

@@ -10,7 +10,7 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from solver.errors import InputError
+from sdpmesh.solver.core.errors import InputError
 
 PROBLEM, SOLUTION, CHECKPOINT = "problem", "solution.npz", "checkpoint.npz"
 # Files stop growing this far short of a full disk, so that the database can still record what happened.

@@ -9,11 +9,11 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from service.schemas import Error, Iterations, Job, JobPage, Progress
-from service.states import ENDED, Event, State, TransitionError, after
-from service.store.database import Database
-from service.store.disk import CHECKPOINT, PROBLEM, SOLUTION, DataDirectory
-from service.store.rows import Submission, insert, job_of, update
+from sdpmesh.service.schemas import Error, Iterations, Job, JobPage, Progress
+from sdpmesh.service.states import ENDED, Event, State, TransitionError, after
+from sdpmesh.service.store.database import Database
+from sdpmesh.service.store.disk import CHECKPOINT, PROBLEM, SOLUTION, DataDirectory
+from sdpmesh.service.store.rows import Submission, insert, job_of, update
 
 _QUEUE = "FROM jobs WHERE state = 'queued' ORDER BY priority DESC, queued_at, number"
 _NOT_YET_RUN = dict.fromkeys(("started_at", "ended_at", "progress", "result", "error"))

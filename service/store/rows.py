@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from service.schemas import Job
+from sdpmesh.service.schemas import Job
 
 _JSON_COLUMNS = ("options", "problem", "notes", "progress", "result", "error")
 

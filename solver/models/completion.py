@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Floats, Ints
-from solver.errors import InputError
-from solver.formats import limits
-from solver.models.graph import check_sizes, generator, name_array, real_matrix
-from solver.models.low_rank import low_rank
-from solver.point import Point
-from solver.problem import Cone, Convention, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core import limits
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Convention, Problem
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.models.graph import check_sizes, generator, name_array, real_matrix
+from sdpmesh.solver.models.low_rank import low_rank
 
 # The factors leave out this share of X, which at the default tolerance is the interior point's noise.
 TRUNCATION = 2e-6

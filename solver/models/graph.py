@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Floats, Ints, Sparse
-from solver.errors import InputError
-from solver.formats import limits
-from solver.operators import symmetric
+from sdpmesh.solver.core import limits
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.linalg.sparse.symmetric import symmetric
 
 
 @dataclass(frozen=True, eq=False)

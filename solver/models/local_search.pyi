@@ -1,3 +1,3 @@
-from solver.arrays import Floats, Ints
+from sdpmesh.solver.linalg.arrays import Floats, Ints
 
 def improve(starts: Ints, neighbours: Ints, weights: Floats, side: Ints, temperatures: Floats, state: int) -> float: ...

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from solver.arrays import Floats
-from solver.errors import InputError
-from solver.partial import PartialMatrix
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.forms import form_of
+from sdpmesh.solver.linalg.arrays import Floats
 
 FIRST_WIDTH = 32
 OVERSAMPLING = 10
@@ -33,7 +33,7 @@ def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int 
     """
     if len(getattr(X, "shape", ())) != 2 or X.shape[0] != X.shape[1]:
         raise InputError("low_rank takes one semidefinite block, such as result.X[0]")
-    multiply = X.multiply if isinstance(X, PartialMatrix) else X.__matmul__
+    multiply = form_of(X).multiply
     n, rng = X.shape[0], np.random.default_rng(seed)
     probes = rng.standard_normal((n, PROBES)) if n > PROBES else np.eye(n)
     seen = multiply(probes)

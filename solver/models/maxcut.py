@@ -4,19 +4,19 @@ Goemans and Williamson, Improved approximation algorithms for maximum cut and sa
 semidefinite programming (1995): max ¼ L•X subject to diag(X) = 1 and X ⪰ 0, with L the Laplacian.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.models.graph import Graph, as_graph, torus_graph
-from solver.models.local_search import improve
-from solver.partial import PartialMatrix
-from solver.point import Point
-from solver.problem import SDPA, Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.forms import Block, form_of
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import SDPA, Problem
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.models.graph import Graph, as_graph, torus_graph
+from sdpmesh.solver.models.local_search import improve
 
 HYPERPLANES = 16
 # The best rounded cut is annealed, cooling between these multiples of a typical vertex's root sum of squared weights.
@@ -68,27 +68,12 @@ class Cut:
         return {"type": "maxcut", **self.graph.document()}
 
 
-def _directions(X: Any, rng: np.random.Generator) -> Floats:
+def _directions(X: Block, rng: np.random.Generator) -> Floats:
     """Columns with covariance close to X. Where X says nothing about a vertex, its side is left to chance."""
-    n = X.shape[0]
-    noise = rng.standard_normal((n, HYPERPLANES))
+    noise = rng.standard_normal((X.shape[0], HYPERPLANES))
     try:
         with np.errstate(all="ignore"):
-            drawn = X.sample(HYPERPLANES, rng) if isinstance(X, PartialMatrix) else _dense_sample(X, noise, rng)
+            drawn = form_of(X).sample(HYPERPLANES, rng)
     except np.linalg.LinAlgError:
         return noise
     return np.where(np.isfinite(drawn) & (drawn != 0), drawn, noise)
-
-
-def _dense_sample(X: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
-    """A pivoted Cholesky factor needs few columns, since an optimal X has a rank of about √(2n) at most."""
-    n = len(X)
-    factor, rest = np.zeros((min(n, 2 + math.isqrt(2 * n)), n)), X.diagonal().copy()
-    negligible = 1e-4 * rest.max()
-    for k in range(len(factor)):
-        pivot = rest.argmax()
-        if not rest[pivot] > max(negligible, 0):
-            break
-        factor[k] = (X[pivot] - factor[:k, pivot] @ factor[:k]) / np.sqrt(rest[pivot])
-        rest -= factor[k] ** 2
-    return factor.T @ rng.standard_normal((len(factor), HYPERPLANES)) + np.sqrt(rest.clip(0))[:, None] * noise

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.errors import InputError, LimitError
-from solver.problem import Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.errors import InputError, LimitError
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Floats
 
 # The data are dense, and building them takes about 60 bytes an entry.
 MOST_ENTRIES = 50_000_000

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from solver.models.graph import Graph, as_graph
-from solver.partial import PartialMatrix
-from solver.point import DENSE_ORDER, Point
-from solver.problem import SDPA, Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.forms import form_of
+from sdpmesh.solver.core.point import DENSE_ORDER, Point
+from sdpmesh.solver.core.problem import SDPA, Problem
+from sdpmesh.solver.models.graph import Graph, as_graph
 
 
 def lovasz_theta(graph: Any, names: Sequence[Any] | None = None) -> Problem:
@@ -43,7 +44,7 @@ class StableSet:
         """A stable set, taken greedily in the order of X's diagonal. Its size bounds theta from below."""
         X, adjacency = point.X[0], self.graph.adjacency()
         adjacency.eliminate_zeros()
-        diagonal = (X.entries if isinstance(X, PartialMatrix) else X).diagonal()[: self.graph.n]
+        diagonal = form_of(X).diagonal()[: self.graph.n]
         chosen, blocked = np.zeros((2, self.graph.n), np.int8)
         for vertex in np.argsort(-diagonal, kind="stable").tolist():
             if not blocked[vertex]:

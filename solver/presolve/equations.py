@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Floats, Ints, Sparse
-from solver.presolve.gram import row_basis, unit_rows
-from solver.presolve.parallel import parallel_rows
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.presolve.gram import row_basis, unit_rows
+from sdpmesh.solver.presolve.parallel import parallel_rows
 
 # A unit row this near to the span of the others is in it, up to floating-point error.
 DEPENDENT = 1e-11
 # Data that were printed with few digits leave it further off. It still goes, if it is within this many tolerances and
 # its right-hand side agrees as closely, since no method can tell it from the others.
 NEARLY, FURTHEST = 3.0, 1e-5
-# Right-hand sides that disagree by less than this share of the tolerance were rounded, and do not clash.
+# Right-hand sides that disagree by less than this share of the tolerance were rounded, and count as consistent.
 ROUNDED = 0.3
 # Peeling goes on while a round frees this share of the rows, which keeps its cost linear.
 WORTHWHILE_PEEL = 0.05
@@ -24,12 +24,12 @@ WORTHWHILE_PEEL = 0.05
 @dataclass(frozen=True)
 class Redundancy:
     rows: Ints
-    clash: Floats | None = None  # y with Aᵀy = 0 and bᵀy > 0
+    farkas: Floats | None = None  # for inconsistent equations, a Farkas certificate: Aᵀy = 0 and bᵀy > 0
 
 
 def redundant_equations(matrix: Sparse, b: Floats, tolerance: float) -> Redundancy:
     """Takes a sorted CSR matrix. Where a rank test would cost too much, only empty and parallel rows are found."""
-    rows, dropped, clash = np.arange(len(b)), [np.zeros(0, np.int64)], None
+    rows, dropped, farkas = np.arange(len(b)), [np.zeros(0, np.int64)], None
     tests: list[Callable[[Sparse, Floats, float], Redundancy]] = [_multiples, _combinations]
     for test in tests:
         entangled = _entangled(matrix)
@@ -37,14 +37,14 @@ def redundant_equations(matrix: Sparse, b: Floats, tolerance: float) -> Redundan
             break
         rows, matrix = rows[entangled], matrix[entangled]
         found = test(matrix, b[rows], tolerance)
-        if found.clash is not None and clash is None:
-            clash = np.zeros(len(b))
-            clash[rows] = found.clash
+        if found.farkas is not None and farkas is None:
+            farkas = np.zeros(len(b))
+            farkas[rows] = found.farkas
         if len(found.rows):
             dropped.append(rows[found.rows])
             rest = np.delete(np.arange(len(rows)), found.rows)
             rows, matrix = rows[rest], matrix[rest]
-    return Redundancy(np.concatenate(dropped), clash)
+    return Redundancy(np.concatenate(dropped), farkas)
 
 
 def _entangled(matrix: Sparse) -> Ints:
@@ -91,13 +91,13 @@ def _combinations(matrix: Sparse, b: Floats, tolerance: float) -> Redundancy:
     x = basis.least_norm(b[basis.rows])
     excess, exact = b - matrix @ x, distance <= DEPENDENT
     allowed = np.where(exact, ROUNDED * tolerance, near) * (np.abs(b) + abs(matrix) @ np.abs(x))
-    clashes = (distance <= near) & (np.abs(excess) > allowed + DEPENDENT * np.abs(b).max())
-    rows = np.flatnonzero(exact | ((distance <= near) & ~clashes))
-    if not clashes.any():
+    inconsistent = (distance <= near) & (np.abs(excess) > allowed + DEPENDENT * np.abs(b).max())
+    rows = np.flatnonzero(exact | ((distance <= near) & ~inconsistent))
+    if not inconsistent.any():
         return Redundancy(rows)
-    if (clashes & exact).any():
-        clashes &= exact
-    y = excess * clashes
+    if (inconsistent & exact).any():
+        inconsistent &= exact
+    y = excess * inconsistent
     y[basis.rows] = -basis.coefficients(matrix.T @ y)
     return Redundancy(rows, y / norms / (b @ y))
 

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from solver.arrays import Floats
-from solver.presolve.dependent import constraint_matrix
-from solver.presolve.gram import row_basis, unit_rows
-from solver.problem import Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.presolve.dependent import constraint_matrix
+from sdpmesh.solver.presolve.gram import row_basis, unit_rows
 
 # An eigenvalue, an entry or a residual below this share of the largest is zero, up to rounding.
 ZERO = 1e-12
@@ -37,12 +38,12 @@ def by_least_norm(problem: Problem) -> Floats | None:
     n, entries = problem.n, np.count_nonzero(problem.matrix)
     if problem.cones.tolist() != [Cone.SEMIDEFINITE] or problem.b.all() or not problem.b.any() or 2 * entries < n * n:
         return None
-    matrix, places = constraint_matrix(problem)
+    matrix, flat_indices = constraint_matrix(problem)
     matrix, norms = unit_rows(matrix)
     basis = row_basis(matrix)
     if basis is None:
         return None
-    row, col = np.divmod(places, n)
+    row, col = np.divmod(flat_indices, n)
     X, weight = np.zeros((n, n)), np.where(row == col, 1.0, np.sqrt(2))
     X[row, col] = X[col, row] = basis.least_norm((problem.b / norms)[basis.rows]) / weight
     margin = ZERO * np.abs(X).max() * n

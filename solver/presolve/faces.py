@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack, solve_triangular
 
-from solver.arrays import Floats, Ints, Sparse
-from solver.operators import combination
-from solver.options import Options
-from solver.presolve.exposing import ZERO, by_least_norm, by_single_constraints
-from solver.presolve.lifting import Face, Lifting
-from solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
-from solver.problem import Problem
+from sdpmesh.solver.core.forms import is_dense
+from sdpmesh.solver.core.operators import combination
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.presolve.exposing import ZERO, by_least_norm, by_single_constraints
+from sdpmesh.solver.presolve.face_postsolve import Face, FacePostsolve
+from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
 
 # Each face takes a pass over the data.
 MOST_FACES = 16
@@ -20,7 +20,7 @@ MOST_FACES = 16
 GROWTH, FEW_ENTRIES = 30, 1e6
 
 
-def apply(problem: Problem, options: Options) -> Reduction | None:
+def apply(problem: Problem, tolerance: float) -> Reduction | None:
     w = by_single_constraints(problem)
     w = by_least_norm(problem) if w is None else w
     faces = [] if w is None else _faces(problem, w)
@@ -30,7 +30,7 @@ def apply(problem: Problem, options: Options) -> Reduction | None:
     for face in faces:
         reduced = _restricted(reduced, face)
     note = f"facial reduction removed {counted(problem.n - reduced.n, 'row')}"
-    return Reduction(reduced, Lifting(problem, reduced, w, faces, options.tolerance).invert, note)
+    return Reduction(reduced, FacePostsolve(problem, reduced, w, faces, tolerance).invert, note)
 
 
 def _faces(problem: Problem, w: Floats) -> list[Face]:
@@ -41,7 +41,7 @@ def _faces(problem: Problem, w: Floats) -> list[Face]:
     exposed = combination(problem, 0.0, -w)
     for block in blocks:
         W = exposed[block]
-        found = _root(W) if isinstance(W, np.ndarray) and W.ndim == 2 else None
+        found = _root(W) if is_dense(W) and W.ndim == 2 else None
         if found is None:
             return []
         root, pivots = found

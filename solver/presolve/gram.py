@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, cho_solve, lapack
 
-from solver.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 
 # A unit row whose squared distance from the earlier ones is below this stays out of the basis.
 SMALL_PIVOT = 1e-9
@@ -73,7 +73,7 @@ def _dense_basis(matrix: Sparse, counts: Ints) -> RowBasis:
 
 
 def _sparse_basis(matrix: Sparse, gram: Sparse) -> RowBasis:
-    from solver.linalg.sparse_cholesky import factorise
+    from sdpmesh.solver.linalg.sparse.sparse_cholesky import factorise
 
     gram = gram + SHIFT * sp.eye_array(gram.shape[0])
     factor = factorise(gram, shift_if_needed=True)

@@ -8,22 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.operators import entries_at
-from solver.options import Options
-from solver.point import Point
-from solver.presolve.layout import DROPPED, Layout, block_of_rows, columns, cone_of_rows, with_values
-from solver.presolve.parallel import parallel_rows
-from solver.presolve.reduction import Reduction, counted
-from solver.problem import Cone, Problem
-
-# The other methods would only have to split a free variable again.
-TAKE_FREE_VARIABLES = ("auto", "mehrotra")
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.operators import entries_at
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.presolve.parallel import parallel_rows
+from sdpmesh.solver.presolve.reduction import Reduction, counted
+from sdpmesh.solver.presolve.rows import DROPPED, RowMap, block_of_rows, columns, cone_of_rows, with_values
 
 
-def apply(problem: Problem, options: Options) -> Reduction | None:
+def apply(problem: Problem, tolerance: float) -> Reduction | None:
     rows = np.flatnonzero(cone_of_rows(problem) == Cone.DIAGONAL)
-    if options.method not in TAKE_FREE_VARIABLES or len(rows) < 2:
+    if len(rows) < 2:
         return None
     leader, ratio = parallel_rows(columns(problem, rows))
     opposite = np.flatnonzero(ratio < 0)
@@ -36,13 +33,13 @@ def apply(problem: Problem, options: Options) -> Reduction | None:
     target[rows[np.isin(leader, leaders)]] = DROPPED
     cones = np.append(problem.cones, Cone.FREE)
     target[rows[leaders]] = np.argmax(cones == Cone.FREE)
-    layout = Layout(problem, target, cones)
-    invert = partial(_invert, layout, rows[leaders], rows[partners], ratio[partners])
-    return Reduction(layout.problem, invert, f"joined {counted(len(leaders), 'pair')} of inequalities into equalities")
+    row_map = RowMap(problem, target, cones)
+    invert = partial(_invert, row_map, rows[leaders], rows[partners], ratio[partners])
+    return Reduction(row_map.problem, invert, f"joined {counted(len(leaders), 'pair')} of inequalities into equalities")
 
 
-def _invert(layout: Layout, leaders: Ints, partners: Ints, ratio: Floats, point: Point, ray: bool) -> Point:
-    point, given = layout.invert(point, ray), layout.given
+def _invert(row_map: RowMap, leaders: Ints, partners: Ints, ratio: Floats, point: Point, ray: bool) -> Point:
+    point, given = row_map.invert(point, ray), row_map.given
     block = block_of_rows(given)[leaders]
     row = leaders - given.offsets[block]
     x = entries_at(point.X, block, row, row)

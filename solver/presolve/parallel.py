@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Sparse, ranges
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse, ranges
 
 # Entries of parallel rows agree to this, relatively: a few roundings, or the last of fifteen printed digits.
 AGREEMENT = 1e-13

@@ -1,10 +1,10 @@
-"""What each reduction's `apply(problem, options)` returns, unless it finds nothing to do and returns None."""
+"""What each reduction's `apply(problem, tolerance)` returns, unless it finds nothing to do and returns None."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from solver.point import Point
-from solver.problem import Problem
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
 
 ENTRY_FIELDS = ("matrix", "block", "row", "col", "value")
 

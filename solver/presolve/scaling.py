@@ -5,18 +5,16 @@ D is diagonal and positive, and constant on a second-order cone, so it keeps the
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from solver.arrays import Floats, Ints
-from solver.options import Options
-from solver.partial import PartialMatrix
-from solver.point import Point
-from solver.presolve.layout import block_of_rows, cone_of_rows, entry_rows
-from solver.presolve.reduction import Reduction
-from solver.problem import Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.operators import scaled_blocks
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.presolve.reduction import Reduction
+from sdpmesh.solver.presolve.rows import block_of_rows, cone_of_rows, entry_rows
 
 # Each round about halves the logarithm of the spread that is left.
 ROUNDS = 4
@@ -28,7 +26,7 @@ COST_WEIGHT = 1e-3
 NOISE = 1e-15
 
 
-def apply(problem: Problem, options: Options) -> Reduction:
+def apply(problem: Problem, tolerance: float) -> Reduction:
     row, col = entry_rows(problem)
     d = _equilibrate(problem, row, col)
     value = problem.value * d[row] * d[col]
@@ -43,7 +41,7 @@ def apply(problem: Problem, options: Options) -> Reduction:
 
 def _equilibrate(problem: Problem, row: Ints, col: Ints) -> Floats:
     """D's diagonal, by Ruiz's method in the maximum norm."""
-    second_order = cone_of_rows(problem) >= Cone.SECOND_ORDER
+    second_order = cone_of_rows(problem) == Cone.SECOND_ORDER
     shared = np.where(second_order, problem.offsets[block_of_rows(problem)], np.arange(problem.n))
     matrix, row, col, size, d = problem.matrix, shared[row], shared[col], np.abs(problem.value), np.ones(problem.n)
     first = np.searchsorted(matrix, 1)
@@ -71,20 +69,4 @@ def _largest(group: Ints, size: Floats, groups: int) -> Floats:
 
 
 def _invert(given: Problem, for_x: Floats, for_y: Floats, for_s: Floats, point: Point, ray: bool) -> Point:
-    return Point(_congruent(given, point.X, for_x), point.y * for_y, _congruent(given, point.S, for_s))
-
-
-def _congruent(problem: Problem, blocks: list[Any], d: Floats) -> list[Any]:
-    scaled: list[Any] = []
-    offsets = problem.offsets.tolist()
-    for block, start, stop in zip(blocks, offsets[:-1], offsets[1:], strict=True):
-        part = d[start:stop]
-        if isinstance(block, np.ndarray):
-            scaled.append(block * (part * part if block.ndim == 1 else part[:, None] * part))
-        elif isinstance(block, PartialMatrix):
-            scaled.append(block.scaled(part))
-        else:
-            entries = block.tocoo()
-            values = entries.data * (part[entries.row] * part[entries.col])
-            scaled.append(sp.csr_array((values, entries.coords), block.shape))
-    return scaled
+    return Point(scaled_blocks(given, point.X, for_x), point.y * for_y, scaled_blocks(given, point.S, for_s))

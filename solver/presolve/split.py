@@ -3,17 +3,17 @@
 import numpy as np
 import scipy.sparse as sp
 
-from solver.options import Options
-from solver.presolve.layout import Layout, block_of_rows, entry_rows
-from solver.presolve.reduction import Reduction, counted
-from solver.problem import Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.presolve.reduction import Reduction, counted
+from sdpmesh.solver.presolve.rows import RowMap, block_of_rows, entry_rows
 
 # Each further order of block costs a method some overhead, so small blocks and small savings are left alone.
 SMALLEST_ORDER = 12
 LARGEST_SHARE_OF_WORK = 0.9
 
 
-def apply(problem: Problem, options: Options) -> Reduction | None:
+def apply(problem: Problem, tolerance: float) -> Reduction | None:
     blocks, owner = len(problem.sizes), block_of_rows(problem)
     candidates = (problem.cones == Cone.SEMIDEFINITE) & (problem.sizes >= SMALLEST_ORDER)
     if not candidates.any():
@@ -31,5 +31,5 @@ def apply(problem: Problem, options: Options) -> Reduction | None:
     # Parts of one row go straight into one diagonal block, which comes last.
     target = np.where(splits[owner], blocks + np.where(orders == 1, count, part), owner)
     cones = np.concatenate([problem.cones, np.full(count, Cone.SEMIDEFINITE), [Cone.DIAGONAL]])
-    layout, parts = Layout(problem, target, cones), len(np.unique(part[splits[owner]]))
-    return Reduction(layout.problem, layout.invert, f"split {counted(splits.sum(), 'block')} into {parts:,} parts")
+    row_map, parts = RowMap(problem, target, cones), len(np.unique(part[splits[owner]]))
+    return Reduction(row_map.problem, row_map.invert, f"split {counted(splits.sum(), 'block')} into {parts:,} parts")

@@ -1,20 +1,18 @@
 """m = 0. Then X = 0 is optimal if C is in the dual cone, and otherwise C's negative part is a ray."""
 
-from typing import Any
-
 import numpy as np
-from scipy.linalg import eigh
 
-from solver.arrays import Floats
-from solver.linalg.shortfall import cone_shortfall
-from solver.operators import combination, inner_products, ray_in_x, zero_blocks
-from solver.options import Options
-from solver.point import Point
-from solver.presolve.reduction import Reduction
-from solver.problem import Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import CONES
+from sdpmesh.solver.core.forms import is_dense
+from sdpmesh.solver.core.operators import combination, inner_products, ray_in_x, zero_blocks
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.verification import cone_violation
+from sdpmesh.solver.presolve.reduction import Reduction
 
 
-def apply(problem: Problem, options: Options) -> Reduction | None:
+def apply(problem: Problem, tolerance: float) -> Reduction | None:
     """Adds a scalar and the constraint that it is 1, for where neither the origin nor the ray is accepted."""
     if problem.m:
         return None
@@ -23,7 +21,7 @@ def apply(problem: Problem, options: Options) -> Reduction | None:
     shape = np.append(problem.cones, Cone.DIAGONAL), np.append(problem.sizes, 1), np.ones(1)
     padded = Problem.from_entries(*shape, entries[0], entries[1], entries[2], entries[3], entries[4])
     origin = Point(zero_blocks(problem), np.zeros(0), combination(problem, 1.0, np.zeros(0)))
-    return Reduction(padded, _invert, ray=_ray(problem, origin, options.tolerance), optimum=origin)
+    return Reduction(padded, _invert, ray=_ray(problem, origin, tolerance), optimum=origin)
 
 
 def _invert(point: Point, ray: bool) -> Point:
@@ -31,28 +29,11 @@ def _invert(point: Point, ray: bool) -> Point:
 
 
 def _ray(problem: Problem, origin: Point, tolerance: float) -> tuple[Point, str] | None:
-    if cone_shortfall(problem.cones, origin.S, dual=True) <= tolerance * np.abs(problem.value).max(initial=0):
+    if cone_violation(problem.cones, origin.S, dual=True) <= tolerance * np.abs(problem.value).max(initial=0):
         return None
     X = [
-        _descent(cone, cost) if isinstance(cost, np.ndarray) else zero
+        CONES[cone].project(-cost) if is_dense(cost) else zero
         for cone, cost, zero in zip(problem.cones.tolist(), origin.S, origin.X, strict=True)
     ]
     gain = -inner_products(problem, X)[0]
     return (ray_in_x(problem, X), "X") if gain > 0 else None
-
-
-def _descent(cone: int, cost: Floats) -> Any:
-    """A member of the cone on which the cost is negative, or zero."""
-    if cone == Cone.FREE:
-        return -cost
-    if cone == Cone.DIAGONAL:
-        return np.maximum(-cost, 0)
-    if cone == Cone.SEMIDEFINITE:
-        value, vector = eigh(cost, subset_by_index=(0, 0))
-        return max(0.0, -value[0]) * (vector @ vector.T)
-    axis = np.zeros(len(cost))
-    heads = 1 if cone == Cone.SECOND_ORDER else 2
-    axis[:heads] = heads**-0.5
-    across = cost - (axis @ cost) * axis
-    radius = np.linalg.norm(across)
-    return max(0.0, float(radius - axis @ cost)) * (axis - across / (radius or 1.0))

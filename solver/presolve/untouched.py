@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from solver.options import Options
-from solver.presolve.layout import cone_of_rows, entry_rows, without_rows
-from solver.presolve.reduction import Reduction, counted
-from solver.problem import Cone, Problem
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.presolve.reduction import Reduction, counted
+from sdpmesh.solver.presolve.rows import cone_of_rows, entry_rows, without_rows
 
 
-def apply(problem: Problem, options: Options) -> Reduction | None:
+def apply(problem: Problem, tolerance: float) -> Reduction | None:
     untouched = np.ones(problem.n, bool)
     for rows in entry_rows(problem):
         untouched[rows] = False
     # A second-order cone goes whole or not at all.
     in_use = np.repeat(np.bincount(problem.block, minlength=len(problem.sizes)) > 0, problem.sizes)
-    untouched &= ~(in_use & (cone_of_rows(problem) >= Cone.SECOND_ORDER))
+    untouched &= ~(in_use & (cone_of_rows(problem) == Cone.SECOND_ORDER))
     if not untouched.any():
         return None
-    layout = without_rows(problem, untouched)
-    return Reduction(layout.problem, layout.invert, f"dropped {counted(untouched.sum(), 'untouched row')}")
+    row_map = without_rows(problem, untouched)
+    return Reduction(row_map.problem, row_map.invert, f"dropped {counted(untouched.sum(), 'untouched row')}")

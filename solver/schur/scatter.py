@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from solver.arrays import Floats, Ints
+from sdpmesh.solver.linalg.arrays import Floats, Ints
 
 Poll = Callable[[], None]  # raises where the solve has to stop
 

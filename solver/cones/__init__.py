@@ -1,0 +1,1 @@
+"""One class for each cone, and the algebra of their product on flat arrays."""

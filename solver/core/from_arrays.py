@@ -1,0 +1,176 @@
+"""A problem's table of entries from NumPy arrays and SciPy sparse matrices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import CONE_NAMES, CONES, is_matrix
+from sdpmesh.solver.core.entries import canonical_entries
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
+
+# Mirror entries may differ by this share of their block's largest entry, as rounding leaves them.
+SYMMETRY = 1e-10
+
+Entries = tuple[Ints, Ints, Floats]  # the matrix, the flat index in the flattened blocks, and the value
+
+
+def table_from_arrays(
+    C: Any, A: Any, b: Any, cones: str | Sequence[str] | None, *, maximize: bool
+) -> tuple[Ints, Ints, Floats, Ints, Ints, Ints, Ints, Floats]:
+    """Checks the arguments of `Problem.from_arrays`, and turns them into those of `Problem.from_entries`."""
+    several = (cones is not None and not isinstance(cones, str)) or _is_block_list(C)
+    if several and not (isinstance(C, list | tuple) and C):
+        raise InputError("C must be a list of blocks, one for each cone")
+    costs = [_real(part, f"C[{k}]") for k, part in enumerate(C)] if several else [_real(C, "C")]
+    blocks = _Blocks([part.shape for part in costs], cones, several)
+    b = _right_side(b)
+    pieces = [*blocks.entries(0, costs if several else costs[0]), *_constraints(A, len(b), blocks)]
+    matrix, index, value = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    blocks.refuse_not_finite(matrix, index, value)
+    blocks.refuse_asymmetry(matrix, index, value)
+    block, row, col = blocks.locate(index)
+    value = value * np.where(row == col, 1.0, 0.5) * np.where(maximize & (matrix == 0), -1.0, 1.0)
+    return blocks.cones, blocks.sizes, b, matrix, block, row, col, value
+
+
+class _Blocks:
+    """The shapes that C sets, which every constraint has to follow."""
+
+    def __init__(self, shapes: list[tuple[int, ...]], cones: str | Sequence[str] | None, several: bool) -> None:
+        self.shapes, self.several = shapes, several
+        names = [cones] * len(shapes) if cones is None or isinstance(cones, str) else list(cones)
+        if len(names) != len(shapes):
+            raise InputError(f"cones names {len(names)} blocks, but C has {len(shapes)}")
+        self.cones = np.array([_cone(names[k], shape, self.name(0, k)) for k, shape in enumerate(shapes)])
+        self.sizes = np.array([shape[0] for shape in shapes])
+        self.starts = starts_of(np.where(is_matrix(self.cones), self.sizes**2, self.sizes))
+
+    def name(self, matrix: int, block: int) -> str:
+        return (f"A[{matrix - 1}]" if matrix else "C") + (f"[{block}]" if self.several else "")
+
+    def entries(self, matrix: int, given: Any) -> list[Entries]:
+        if self.several and not (isinstance(given, list | tuple) and len(given) == len(self.shapes)):
+            raise InputError(f"A[{matrix - 1}] must be a list of {len(self.shapes)} blocks, as C is")
+        found = []
+        for block, part in enumerate(given if self.several else [given]):
+            if part is not None:
+                part, shape = _real(part, self.name(matrix, block)), self.shapes[block]
+                if part.shape != shape:
+                    raise InputError(
+                        f"{self.name(matrix, block)} has shape {part.shape}, but {self.name(0, block)} has {shape}"
+                    )
+                index, value = _nonzeros(part)
+                found.append((np.full(len(index), matrix), self.starts[block] + index, value))
+        return found
+
+    def locate(self, index: Ints) -> tuple[Ints, Ints, Ints]:
+        block = np.searchsorted(self.starts, index, side="right") - 1
+        row, col = np.divmod(index - self.starts[block], self.sizes[block])
+        return block, np.where(is_matrix(self.cones[block]), row, col), col
+
+    def refuse_not_finite(self, matrix: Ints, index: Ints, value: Floats) -> None:
+        bad = np.flatnonzero(~np.isfinite(value))[:1]
+        if len(bad):
+            block, row, col = (int(found[0]) for found in self.locate(index[bad]))
+            where = f"({row}, {col})" if is_matrix(self.cones[block]) else row
+            raise InputError(f"{self.name(matrix[bad[0]], block)} has {_word(value[bad[0]])} at entry {where}")
+
+    def refuse_asymmetry(self, matrix: Ints, index: Ints, value: Floats) -> None:
+        block, row, col = self.locate(index)
+        (skew_matrix, skew_block, skew_row, skew_col), skew = canonical_entries(
+            matrix, block, row, col, value * np.sign(col - row)
+        )
+        parts, part = np.unique(matrix * len(self.sizes) + block, return_inverse=True)
+        largest = np.zeros(len(parts))
+        np.maximum.at(largest, part, np.abs(value))
+        allowed = SYMMETRY * largest[np.searchsorted(parts, skew_matrix * np.int64(len(self.sizes)) + skew_block)]
+        bad = np.flatnonzero(np.abs(skew) > allowed)
+        if len(bad):
+            at = bad[0]
+            raise InputError(
+                f"{self.name(skew_matrix[at], skew_block[at])} is not symmetric: entries "
+                f"({skew_row[at]}, {skew_col[at]}) and ({skew_col[at]}, {skew_row[at]}) differ by "
+                f"{abs(skew[at]):.3g}; give both triangles, or pass (M + M.T) / 2"
+            )
+
+
+def _is_block_list(value: Any) -> bool:
+    """A nested list of numbers is one block, and a list that holds arrays is several."""
+    return isinstance(value, list | tuple) and any(isinstance(item, np.ndarray) or sp.issparse(item) for item in value)
+
+
+def _real(value: Any, name: str) -> Any:
+    if value is None:
+        raise InputError(f"{name} is None; give an array, which may hold zeros only")
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        array = value if sp.issparse(value) else np.asarray(value)
+        if array.dtype.kind in "biufO":
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} is not a rectangular array of real numbers") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex, and only real data is supported")
+    raise InputError(f"{name} is not an array of numbers")
+
+
+def _word(value: float) -> str:
+    return "NaN" if np.isnan(value) else "an infinite value"
+
+
+def _right_side(b: Any) -> Floats:
+    b = _real(b, "b")
+    if sum(length > 1 for length in b.shape) > 1:
+        raise InputError(f"b must be a vector, but has shape {b.shape}")
+    b = (b.toarray() if sp.issparse(b) else b).flatten()
+    bad = np.flatnonzero(~np.isfinite(b))
+    if len(bad):
+        raise InputError(f"b has {_word(b[bad[0]])} at entry {bad[0]}")
+    return b
+
+
+def _cone(kind: str | None, shape: tuple[int, ...], name: str) -> Cone:
+    if len(shape) not in (1, 2) or shape[0] != shape[-1] or not shape[0]:
+        raise InputError(f"{name} must be a square matrix or a vector, and not empty, but has shape {shape}")
+    if kind is None:
+        return Cone.SEMIDEFINITE if len(shape) == 2 else Cone.DIAGONAL
+    if not isinstance(kind, str) or kind not in CONE_NAMES:
+        raise InputError(f"unknown cone {ascii(kind)[:80]}; the valid ones are {', '.join(CONE_NAMES)}")
+    cone = CONE_NAMES[kind]
+    if CONES[cone].is_matrix != (len(shape) == 2):
+        raise InputError(f"{name} has shape {shape}, but a {kind} block is a {'vector' if shape[1:] else 'matrix'}")
+    if shape[0] < CONES[cone].least_size:
+        raise InputError(f"{name} is a {kind} block, which needs at least {CONES[cone].least_size} entries")
+    return cone
+
+
+def _nonzeros(array: Any) -> tuple[Ints, Floats]:
+    if sp.issparse(array):
+        array = array.tocoo()
+        return np.ravel_multi_index(array.coords, array.shape), array.data
+    index = np.flatnonzero(array)
+    return index, array.ravel()[index]
+
+
+def _constraints(A: Any, m: int, blocks: _Blocks) -> list[Entries]:
+    if (sp.issparse(A) or isinstance(A, np.ndarray)) and A.ndim == 2 and A.dtype != object:
+        width = int(blocks.starts[-1])
+        if A.shape != (m, width):
+            raise InputError(
+                f"A has shape {A.shape}; give a list with one matrix for each of b's {m} entries, "
+                f"or their flattened rows in shape {(m, width)}"
+            )
+        index, value = _nonzeros(_real(A, "A"))
+        return [(index // width + 1, index % width, value)]
+    try:
+        A = list(A)
+    except TypeError:
+        raise InputError("A must be a list with one matrix, or one list of blocks, for each entry of b") from None
+    if len(A) != m:
+        raise InputError(f"A has {len(A)} constraints, but b has {m} entries")
+    return [piece for i, given in enumerate(A) for piece in blocks.entries(i + 1, given)]

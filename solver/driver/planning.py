@@ -1,0 +1,69 @@
+"""Chooses the method and the Schur mode from structure, estimated cost and memory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from sdpmesh.solver.core.errors import InputError, LimitError
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.sizes import format_size
+from sdpmesh.solver.driver import registry
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.engines.interface import Estimate
+
+# Once a plan is estimated below this many seconds, estimating further engines would cost more than it could save.
+QUICK = 0.2
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    schur: str
+    estimate: Estimate
+
+    def __str__(self) -> str:
+        cost = f"estimated cost {self.estimate.seconds:.2g}, memory {format_size(self.estimate.bytes)}"
+        return f"{self.method} with a {self.schur} Schur solve ({cost})"
+
+
+def plans(problem: Problem, options: Options, memory: float = math.inf, spare: float = 0.0) -> list[Plan]:
+    """The plans that the options allow and that fit, cheapest first. Workers can hold `spare` bytes of M."""
+    possible: list[Plan] = []
+    for method in registry.candidates(options.method):
+        if not any(plan.estimate.seconds < QUICK and plan.estimate.bytes <= memory for plan in possible):
+            possible += method_plans(problem, options, method, memory, spare)
+    if not possible:
+        raise InputError(f"method {options.method} has no {options.schur} mode; leave schur at auto")
+    fitting = [plan for plan in possible if plan.estimate.bytes <= memory]
+    if not fitting:
+        least = min(possible, key=lambda plan: plan.estimate.bytes)
+        raise LimitError(
+            f"the problem needs about {format_size(least.estimate.bytes)} of memory with {least.method} "
+            f"({least.schur}), and the memory limit is {format_size(memory)}"
+        )
+    return sorted(fitting, key=lambda plan: plan.estimate.seconds)
+
+
+def method_plans(problem: Problem, options: Options, method: str, memory: float, spare: float = 0.0) -> list[Plan]:
+    module, found = registry.load(method), []
+    for mode in ("direct", "matrix-free") if options.schur == "auto" else (options.schur,):
+        estimate = module.estimate(problem, mode, memory)
+        if estimate and estimate.bytes > memory and 0 < estimate.spreadable <= spare:
+            estimate = Estimate(estimate.seconds, estimate.bytes - estimate.spreadable)
+        if estimate:
+            found.append(Plan(method, mode, estimate))
+    return found
+
+
+def fallbacks(problem: Problem, options: Options, stalled: Plan, memory: float) -> list[Plan]:
+    """What `auto` may try after a stall: each other engine's cheapest plan, and then the last resort."""
+    if options.method != "auto":
+        return []
+    found = [plan for method in registry.candidates("auto") for plan in method_plans(problem, options, method, memory)]
+    found = sorted((plan for plan in found if plan.estimate.bytes <= memory), key=lambda plan: plan.estimate.seconds)
+    cheapest: dict[str, Plan] = {stalled.method: stalled}
+    for plan in found:
+        cheapest.setdefault(plan.method, plan)
+    last = [plan for plan in found if registry.METHODS[plan.method].last_resort and plan.schur == "direct"]
+    return [*list(cheapest.values())[1:], *(plan for plan in last if cheapest[plan.method].schur != "direct")]

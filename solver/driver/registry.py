@@ -1,0 +1,52 @@
+"""The one list of methods. Each is a module with the interface of `Engine`, and is imported only when it is needed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import cast
+
+from sdpmesh.solver.engines.interface import Engine
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str  # within `engines`
+    # The reductions that do not suit it. By default it would only have to split the free variables that `pairs` makes.
+    unsuited: frozenset[str] = frozenset({"pairs"})
+    # `auto` weighs the methods that have a rank, the lowest first.
+    auto_rank: int | None = None
+    # Whether `auto` tries its direct mode when all else has stalled, since it is the most accurate.
+    last_resort: bool = False
+
+
+METHODS = {
+    "dual-barrier": Method("dual_barrier.long_step", auto_rank=2),
+    "dual-short-step": Method("dual_barrier.short_step"),
+    "mehrotra": Method("primal_dual.mehrotra", unsuited=frozenset(), auto_rank=1, last_resort=True),
+    "predictor-corrector": Method("primal_dual.path_following.predictor_corrector"),
+    "reduced": Method("primal_dual.path_following.reduced"),
+    "reduced-local": Method("primal_dual.path_following.reduced_local"),
+    "large-update": Method("primal_dual.path_following.large_update"),
+}
+
+
+def candidates(method: str) -> list[str]:
+    """The methods that may run under this value of the option."""
+    if method != "auto":
+        return [method]
+    ranks = {name: entry.auto_rank for name, entry in METHODS.items() if entry.auto_rank is not None}
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def load(method: str) -> Engine:
+    return cast(Engine, import_module(f"sdpmesh.solver.engines.{METHODS[method].module}"))
+
+
+def parameter_classes(method: str) -> list[type]:
+    return [load(name).Parameters for name in candidates(method)]
+
+
+def unsuited_reductions(method: str) -> frozenset[str]:
+    """Presolve comes before the choice of a method, so it leaves out only what suits none of the candidates."""
+    return frozenset.intersection(*(METHODS[name].unsuited for name in candidates(method)))

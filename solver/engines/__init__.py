@@ -1,0 +1,1 @@
+"""The methods. `interface` says what each one offers, and `driver.registry` lists them."""

@@ -1,0 +1,215 @@
+"""The dual barrier problem at an iterate y: its Newton system, and the steps that keep S positive definite.
+
+The function maximised is bᵀy/μ + ln det S − ridge·‖y‖²/2. The last term keeps it bounded where (P) has no interior,
+and adds only μ·ridge·y to the primal residual.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.verification import DimacsErrors
+from sdpmesh.solver.engines.dual_barrier.costs import DualStructure
+from sdpmesh.solver.engines.dual_barrier.line_search import barrier_step
+from sdpmesh.solver.engines.dual_barrier.linear_solvers import (
+    DirectSolver,
+    IterativeSolver,
+    LinearSolver,
+    SchurSettings,
+)
+from sdpmesh.solver.engines.interface import Estimate, Run
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.krylov.cg import Solution
+from sdpmesh.solver.linalg.sparse import sparse_cholesky
+from sdpmesh.solver.schur.from_factor.dense_blocks import DenseBlocks
+from sdpmesh.solver.schur.from_factor.operator import SchurOperator
+from sdpmesh.solver.schur.from_factor.slack import Slack
+
+# By how much the ridge weakens when the solution proves to lie beyond it.
+WIDENING = 100.0
+HALVINGS = 50
+
+
+@dataclass(frozen=True)
+class NewtonStep:
+    """Δy at y for the barrier parameter μ. It implies X = μ S⁻¹ (S − ΔS) S⁻¹, by (20)."""
+
+    y: Floats
+    mu: float
+    dy: Floats
+    delta: float  # (14)
+    gap: float  # X • S
+    residual: Floats  # A(X) − b
+    cg_iterations: int = 0
+
+
+def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
+    return DualStructure.of(problem).cheapest(schur, memory)[1]
+
+
+class DualSystem:
+    """Use it under `threads.blas_threads(1)`: its kernels share out their own work."""
+
+    def __init__(self, problem: Problem, run: Run, settings: SchurSettings) -> None:
+        self.problem, self.run, structure = problem, run, DualStructure.of(problem)
+        self.unshifted = structure.aggregate
+        start = structure.start
+        self.aggregate, self.start, self.y = start.aggregate, start.y, start.y
+        self.b = self.aggregate.b.copy()
+        cost, need = structure.cheapest(run.schur, run.memory, settings.product)
+        held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
+        if held:
+            cost = structure.cheapest("matrix-free", run.memory, settings.product)[0]
+            run.note("M does not fit in this process, so its panels stay on the workers")
+        self.slack = Slack(self.aggregate, structure.analysis, cost.tree)
+        self.operator = SchurOperator(self.slack, cost, run, start.ridge)
+        self.solver: LinearSolver
+        if run.schur == "direct" and structure.by_blocks(cost, run.memory) is not None and not held:
+            self.solver = DirectSolver(DenseBlocks(problem, self.operator).factor)
+        elif run.schur == "direct" and not held:
+            self.solver = DirectSolver(self.operator.factor)
+        else:
+            self.solver = IterativeSolver(problem, self.operator, settings, run.memory - cost.bytes, held)
+        run.statistics.update(factorization=sparse_cholesky.backend(), product=cost.name)
+        self._refreshed = self._solver_ready = False
+        self.log_det = -math.inf
+        if not self.move_to(self.y):
+            raise np.linalg.LinAlgError("the first S is not positive definite")
+
+    @property
+    def order(self) -> int:
+        """The barrier's parameter."""
+        return self.aggregate.n - (not self.aggregate.shifted)
+
+    @property
+    def pivots(self) -> int | None:
+        """How many columns the preconditioner has, if there is one."""
+        return self.solver.pivots if isinstance(self.solver, IterativeSolver) else None
+
+    @property
+    def gradient(self) -> Floats:
+        """A(S⁻¹)."""
+        self.refresh()
+        return self._gradient
+
+    def refresh(self) -> None:
+        """Brings the operator to the present y."""
+        if not self._refreshed:
+            self._gradient, self._refreshed = self.operator.refresh(self.y), True
+
+    def move_to(self, y: Floats, least_log_det: float = -math.inf) -> bool:
+        """Makes y the iterate, unless S is not positive definite there or its ln det is too low."""
+        self.run.count("factorizations")
+        log_det = self.slack.attempt(self.aggregate.slack(y))
+        if log_det is None or log_det < least_log_det:
+            return False
+        self.slack.adopt()
+        self.y, self.log_det, self._refreshed, self._solver_ready = y, log_det, False, False
+        return True
+
+    def first_mu(self) -> float:
+        """A μ for which y is not far from the central path, judged by M's diagonal."""
+        if self.aggregate.shifted:
+            return float(-self.b[-1] * self.y[-1] / self.order)
+        gradient, diagonal = self.gradient, self.operator.diagonal()
+        size, pull = float(self.b @ (self.b / diagonal)), float(self.b @ (gradient / diagonal))
+        return 1 / (max(0.0, pull) / size + size**-0.5) if size > 0 else 1.0
+
+    def state(self, mu: float) -> dict[str, Any]:
+        return {"y": self.y, "mu": mu, "last_b": self.b[-1], "ridge": self.operator.ridge}
+
+    def resume(self) -> float | None:
+        """Goes to the run's checkpoint, if it has one, and returns its μ."""
+        saved = self.run.resumed_state()
+        if not saved or saved["y"].shape != self.y.shape or not self.move_to(saved["y"]):
+            return None
+        self.b[-1], self.operator.ridge = float(saved["last_b"]), float(saved["ridge"])
+        return float(saved["mu"])
+
+    def allowed_gap(self) -> float:
+        """The gap that the tolerance allows, at the present objective."""
+        dual = float(self.problem.b @ self.y[: self.problem.m])
+        return self.run.tolerance * self.run.gap_scale(dual, dual)
+
+    def penalty_binds(self, step: NewtonStep) -> bool:
+        """The shift's own multiplier μ/r is what the penalty leaves over from the trace of X.
+
+        Until the last μ it is let fall very low, since X is then an accurate ray if there is one.
+        """
+        share = 0.01 if self.order * step.mu <= 3 * self.allowed_gap() else 1e-7
+        return bool(self.aggregate.shifted and step.mu / step.y[-1] < share * -self.b[-1] / self.order)
+
+    def widen_radius(self) -> bool:
+        """Weakens the ridge where it holds y back harder than the barrier could push it: the solution lies beyond."""
+        if self.operator.ridge * (self.y @ self.y) <= 2 * self.order:
+            return False
+        self.operator.ridge /= WIDENING
+        self._solver_ready = False
+        return True
+
+    def right_side(self, mu: float) -> Floats:
+        """Of (11)."""
+        return self.b / mu - self.gradient - self.operator.ridge * self.y
+
+    def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
+        self.refresh()
+        if not self._solver_ready:
+            self.solver.refresh()
+            self._solver_ready = True
+        return self.solver.solve(right, limit=limit, energy=energy, residual=residual)
+
+    def newton(self, mu: float, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> NewtonStep:
+        """An inexact solution of (11), to CG's bounds on the relative M-norm error or on the residual's norm."""
+        right = self.right_side(mu)
+        found = self.solve(right, limit=limit, energy=energy, residual=residual)
+        dy, left_over = found.x, found.residual
+        if not np.isfinite(dy).all():
+            raise np.linalg.LinAlgError("the Newton step is not finite")
+        delta = math.sqrt(max(0.0, float(dy @ (right - left_over))))
+        primal_residual = -mu * (left_over + self.operator.ridge * (self.y + dy))
+        gap = mu * (self.order + float(dy @ self.gradient))
+        return NewtonStep(self.y, mu, dy, delta, gap, primal_residual, found.iterations)
+
+    def at_rest(self, mu: float) -> NewtonStep:
+        """The step Δy = 0, whose X is μ S⁻¹."""
+        return NewtonStep(self.y, mu, 0 * self.y, math.inf, mu * self.order, mu * self.gradient - self.b)
+
+    def implies_definite_x(self, step: NewtonStep) -> bool:
+        """X is positive definite exactly when S − ΔS is, and δ < 1 is enough for that (Lemma 3)."""
+        return self.slack.attempt(self.aggregate.slack(step.y - step.dy)) is not None
+
+    def best_length(self, step: NewtonStep, shrink: float = 0.1) -> float:
+        return barrier_step(self.slack, -self.aggregate.adjoint(step.dy), shrink)
+
+    def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:
+        """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0."""
+        y, log_det, ridge = step.y, self.log_det, self.operator.ridge
+        slope, bend = float((self.b / step.mu - ridge * y) @ step.dy), float(ridge * step.dy @ step.dy / 2)
+        for _ in range(HALVINGS):
+            self.run.poll()
+            if self.move_to(y + alpha * step.dy, log_det - alpha * slope + alpha**2 * bend if ascent else -math.inf):
+                return alpha
+            alpha /= 2
+        return 0.0
+
+    def report(self, step: NewtonStep, alpha: float, accuracy: DimacsErrors | None = None, **details: float) -> None:
+        """One row of the iteration table. An X that was recovered and judged has its true residual there."""
+        problem = self.problem
+        dual = float(problem.b @ step.y[: problem.m])
+        residual = float(np.linalg.norm(step.residual[: problem.m]) / (1 + np.abs(problem.b).max()))
+        if self.pivots is not None:
+            details = {"cg_iterations": step.cg_iterations, "pivots": self.pivots, **details}
+        self.run.report(
+            primal=dual + step.gap if step.delta < 1 or accuracy else None,
+            dual=dual,
+            primal_residual=accuracy.errors[0] if accuracy else residual,
+            dual_residual=step.y[-1] if self.aggregate.shifted else 0.0,
+            mu=step.mu,
+            step=alpha,
+            **{"delta": step.delta, **details},
+        )

@@ -1,0 +1,112 @@
+"""N(γ, τ) = {X, S ≻ 0 : ‖S^½ X S^½ − τI‖_F ≤ γτ}, and the predictor and corrector steps that stay in it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.linalg import LinAlgError, norm
+
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.dense import blocks
+
+StepRule = Literal["longest", "guaranteed"]
+
+# Steps are searched by their odds θ/(1 − θ), which resolve both θ near 0 and θ near 1. Past these bounds, a step
+# changes nothing, or leaves nothing of X but rounding error.
+LEAST_ODDS, MOST_ODDS = 1e-13, 1e8
+# The longest step is found to this factor in its odds. Each halving of its logarithm costs two factorisations.
+ODDS_ACCURACY = 1.03
+
+
+class Frame:
+    """The coordinates in which S is the identity. They differ from those of S^½ by a rotation, which no norm sees."""
+
+    def __init__(self, point: Iterate) -> None:
+        self.point, self.space = point, point.data.space
+
+    def primal(self, D: Floats, transpose: bool = False) -> Floats:
+        """UDUᵀ for S = UᵀU, which stands for S^½ D S^½."""
+        return self._congruence(self.point.S_factor, self.point.S, D, transpose)
+
+    def dual(self, D: Floats, transpose: bool = False) -> Floats:
+        """U⁻ᵀDU⁻¹, which stands for S^-½ D S^-½."""
+        return self._congruence(self._inverse_factor, self.point.S_inverse, D, transpose)
+
+    @cached_property
+    def _inverse_factor(self) -> Floats:
+        return self.space.product(self.point.S_factor, self.point.S_inverse)
+
+    def _congruence(self, factor: Floats, whole: Floats, D: Floats, transpose: bool) -> Floats:
+        space, result = self.space, D.copy()
+        blocks.congruence(space.orders, factor, result[None], transpose)
+        result[space.linear.start :] *= whole[space.linear.start :]
+        if space.second_order:
+            root = space.second_order.root(whole[space.conic])
+            result[space.conic] = space.second_order.triple(root, D[space.conic], root)
+        return result
+
+
+def distance(point: Iterate, tau: float) -> float:
+    """The least γ with the point in N(γ, τ)."""
+    if not point.interior:
+        return math.inf
+    return float(norm(Frame(point).primal(point.X) / tau - point.data.space.identity()))
+
+
+def second_order_size(point: Iterate, direction: Direction, tau: float) -> float:
+    """δ = ‖S^½ ΔX ΔS S^-½‖_F / τ, for the HKM direction."""
+    frame = Frame(point)
+    return float(norm(frame.space.product(frame.primal(direction.X), frame.dual(direction.S)))) / tau
+
+
+def check_widths(alpha: float, beta: float, kappa: float = 1.0) -> None:
+    """The condition under which one corrector leads from N(β, τ) back into N(α, τ)."""
+    root = math.sqrt(kappa)
+    if not 0 < alpha < beta < 0.5 / root:
+        raise InputError(f"the neighbourhoods need 0 < alpha < beta < {0.5 / root:.4g}, not {alpha:g} and {beta:g}")
+    least = root * beta**2 / (2 * (1 - root * beta) ** 2)
+    if alpha <= least:
+        raise InputError(f"with beta = {beta:g}, one corrector is enough only for alpha > {least:.4g}, not {alpha:g}")
+
+
+def guaranteed_step(delta: float, room: float, perturbation: float = 0.0) -> float:
+    """The positive root of δθ² + (room + perturbation)·θ = room, where room = β − α."""
+    return 2 * room / (math.sqrt((room + perturbation) ** 2 + 4 * delta * room) + room + perturbation)
+
+
+def predict(
+    point: Iterate, direction: Direction, tau: float, beta: float, guaranteed: float, rule: StepRule
+) -> tuple[Iterate, float]:
+    """The point in N(β, (1 − θ)τ), and its θ. Only rounding error can make θ less than the guaranteed step."""
+
+    def attempt(odds: float) -> tuple[Iterate, float] | None:
+        theta = odds / (1 + odds)
+        moved = point.moved(direction, theta, theta)
+        return (moved, theta) if distance(moved, (1 - theta) * tau) <= beta else None
+
+    inside, outside = guaranteed / max(1 - guaranteed, 1 / MOST_ODDS), math.inf
+    while (found := attempt(inside)) is None:
+        inside, outside = inside / 2, inside
+        if not inside > LEAST_ODDS:
+            raise LinAlgError("no step stays in the neighbourhood")
+    while rule == "longest" and inside < MOST_ODDS and outside > ODDS_ACCURACY * inside:
+        odds = min(2 * inside, math.sqrt(inside * outside))
+        if longer := attempt(odds):
+            found, inside = longer, odds
+        else:
+            outside = odds
+    return found
+
+
+def correct(point: Iterate, direction: Direction) -> Iterate:
+    """The corrector's full step. It stays inside the cone unless rounding error has spoilt the direction."""
+    for step in 0.5 ** np.arange(4):
+        moved = point.moved(direction, step, step)
+        if moved.interior:
+            return moved
+    raise LinAlgError("the corrector leaves the cone")

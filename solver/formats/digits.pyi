@@ -1,9 +1,0 @@
-from solver.arrays import Floats, Ints
-
-class Scanner:
-    words: int
-    lines: int
-    def __init__(self, text: bytes, separators: bytes, comments: bytes) -> None: ...
-    def numbers(self) -> tuple[Floats, Ints, Ints]: ...
-
-def format_rows(indices: Ints, values: Floats, between: bytes, after: bytes) -> bytes: ...

@@ -1,0 +1,55 @@
+"""Tells the text formats apart by how they start. A file's name plays no part."""
+
+import re
+from itertools import islice
+
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.io.problems import sdpa
+from sdpmesh.solver.io.text.lines import TITLE_LINES, Lines
+
+# Detection looks at so many lines that are not comments, and so many bytes of each.
+HEAD_LINES, HEAD_WIDTH = 40, 2000
+
+_NOT_A_COMMENT = re.compile(rb"(?m)^[ \t]*+(?![#%%*]|c(?!\S))(.{1,%d}).*" % HEAD_WIDTH)
+_MARKED = {
+    "json_form": re.compile(rb'\s*(//.*\n\s*)*+(\{\s*["\'}]|\[\s*[\[{])'),
+    "matrix_market": re.compile(rb'(?:[^\n]*\n){0,20}?[ \t"]*%+ ?Matrix ?Market', re.IGNORECASE),
+}
+
+
+def format_name(text: bytes, header: str) -> str:
+    """The module of solver.formats that reads this text. Setting the option `header` says that it is a table."""
+    start = text[: HEAD_LINES * HEAD_WIDTH]
+    for name, mark in _MARKED.items():
+        if mark.match(start):
+            return name
+    if re.match(rb"\s*<(!doctype|html|\?xml)", start, re.IGNORECASE):
+        raise InputError("the file is a web page or XML, and holds no problem; if it was downloaded, get the raw file")
+    kept = islice(_NOT_A_COMMENT.finditer(text), HEAD_LINES)
+    head = b"\n".join(line[1].decode(errors="ignore").encode() for line in kept)
+    if re.search(rb"(?m)^[ \t]*VER[ \t,;]*(#.*)?$", head):
+        return "cbf"
+    if re.search(rb"(?m)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", head):
+        return "dimacs"
+    if header != "auto":
+        return "table"
+    # SDPA's comments in quotes may go on beyond the head.
+    lines = sdpa.scan(text if head.count(b'"') > HEAD_LINES // 2 and head.lstrip().startswith(b'"') else head)
+    is_sdpa = _is_sdpa(lines)
+    if is_sdpa and lines.widths[-1] > 3:
+        return "sdpa"
+    from sdpmesh.solver.io.graphs import gset
+
+    return "gset" if gset.recognises(head, text) else "sdpa" if is_sdpa else "table"
+
+
+def _is_sdpa(lines: Lines) -> bool:
+    """Two lines that each start with one number. A table's rows may too, but then the later rows also hold names."""
+    at = lines.first_numeric()
+    if at > TITLE_LINES or len(lines.leading(at)) != 1:
+        return False
+    if lines.widths[at] == 1 or b"=" in lines.text(at):
+        return True
+    return len(lines.leading(at + 1)) == 1 and any(
+        len(lines.leading(line)) >= 5 for line in range(at, min(len(lines), HEAD_LINES))
+    )

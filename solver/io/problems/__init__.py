@@ -1,0 +1,1 @@
+"""Formats that hold a whole conic problem: SDPA, SeDuMi, CBF and JSON."""

@@ -1,0 +1,121 @@
+"""SDPA's sparse and dense formats: min cᵀx subject to Σ x_i F_i − F_0 ⪰ 0."""
+
+import re
+
+import numpy as np
+
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import is_matrix
+from sdpmesh.solver.core import limits
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.problem import SDPA, Problem
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io.problems.entries import Entries, checked_entries
+from sdpmesh.solver.io.text.lines import Lines, integers_refused, is_whole
+from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
+
+SEPARATORS = b" \t\v\f,;(){}[]="
+COMMENTS = b'*"#%!'
+# Mirror entries of a dense file may differ by this share of their size, as printing leaves them.
+SYMMETRY = 1e-6
+
+
+def scan(text: bytes) -> Lines:
+    if b"(" in text and b"np." in text:
+        text = re.sub(rb"np\.\w+\(", b"(", text)  # NumPy 2 prints 2.0 as np.float64(2.0)
+    return Lines(text, COMMENTS, SEPARATORS)
+
+
+def read(text: bytes, options: Options) -> Problem:
+    lines = scan(text)
+    _refuse_extensions(text, options)
+    at = lines.first_numeric()
+    [m] = lines.counts(at, 1, "the number of constraints")
+    limits.check_count(m, limits.MAX_CONSTRAINTS, "the number of constraints", lines.place(at))
+    [blocks] = lines.counts(at + 1, 1, "the number of blocks")
+    limits.check_count(blocks, limits.MAX_BLOCKS, "the number of blocks", lines.place(at + 1))
+    if blocks == 0:
+        lines.refuse(at + 1, "there has to be at least one block")
+    stated, costs_at = _vector(lines, at + 2, blocks, "block sizes")
+    if not (is_whole(stated) & (stated != 0)).all():
+        lines.expected(at + 2, "block sizes that are whole numbers other than 0")
+    cones = np.where(stated > 0, Cone.SEMIDEFINITE, Cone.DIAGONAL)
+    limits.check_shape(cones, np.abs(stated), 0, len(lines.values) // 5, lines.place(at + 2))
+    sizes = np.abs(stated).astype(np.int64)
+    c, body = _vector(lines, costs_at, m, "costs")
+
+    if _is_dense(lines, body, (m + 1) * int(_lengths(cones, sizes).sum())):
+        matrix, block, row, col, value = _dense_entries(lines, body, cones, sizes, m)
+    else:
+        table = lines.table(body, len(lines), 5, "the five numbers `matrix block row column value`")
+        matrix, block, row, col, value = checked_entries(
+            table, cones, sizes, m, options.repeated, lambda row: lines.number(body + row), ("line", "lines")
+        )
+    value[matrix == 0] *= -1
+    return Problem.from_entries(cones, sizes, c, matrix, block, row, col, value, SDPA)
+
+
+def _refuse_extensions(text: bytes, options: Options) -> None:
+    """SCIP-SDP lists integer variables and rank-one blocks in what others take for comments."""
+    if b"*" not in text:
+        return
+    for section in re.finditer(rb"\*[ \t]*(INTEGER|RANK1)[ \t*]*\n\s*\*[ \t]*\d", text):
+        place = f"line {text.count(10, 0, section.start()) + 1}: "
+        if section[1] == b"RANK1":
+            raise InputError(f"{place}rank-one constraints are not supported; remove the section to relax them")
+        if not options.relax_integers:
+            raise integers_refused(place)
+
+
+def _vector(lines: Lines, first: int, count: int, what: str) -> tuple[Floats, int]:
+    """`count` numbers, which may be wrapped over lines and followed by words. Also the line after them."""
+    if count == 0:
+        return np.zeros(0), first + (first < len(lines) and not len(lines.leading(first)))
+    if first >= len(lines) or lines.starts[first] + count > len(lines.values):
+        lines.expected(min(first, len(lines)), f"{count} {what}")
+    end = int(lines.starts[first]) + count
+    last = lines.line_of(end - 1)
+    # A wrapped vector's last line is not its longest; there a short vector has run into what follows it.
+    if lines.starts[last] + len(lines.leading(last)) > end or lines.widths[last] == 5 > lines.widths[first]:
+        lines.expected(first, f"{count} {what}")
+    return lines.finite(int(lines.starts[first]), end).copy(), last + 1
+
+
+def _lengths(cones: Ints, sizes: Ints) -> Ints:
+    return np.where(is_matrix(cones), sizes**2, sizes)
+
+
+def _is_dense(lines: Lines, body: int, dense_count: int) -> bool:
+    """Sparse, unless the numbers are as many as dense matrices take or are laid out like them."""
+    if body == len(lines):
+        return False
+    fits = len(lines.values) - lines.starts[body] == dense_count
+    braces = b"{" in lines.data[lines.data.rfind(b"\n", 0, lines.places[body]) : lines.places[body]]
+    sample = [lines[line] for line in range(body, min(len(lines), body + 9))]
+    entries = sum(len(row) == 5 and bool(is_whole(row[:4]).all() and (row[1:4] >= 1).all()) for row in sample)
+    if 2 * entries > len(sample):
+        return bool(fits and braces)
+    return bool(fits or braces)
+
+
+def _dense_entries(lines: Lines, body: int, cones: Ints, sizes: Ints, m: int) -> Entries:
+    values, starts = lines.numbers(body, len(lines)), starts_of(_lengths(cones, sizes))
+    needed = (m + 1) * int(starts[-1])
+    if len(values) != needed:
+        line = lines.line_of(lines.starts[body] + needed) if len(values) > needed else len(lines)
+        lines.refuse(line, f"{m + 1} dense matrices take {needed} numbers, but the file has {len(values)}")
+    at = np.flatnonzero(values)
+    matrix, place = np.divmod(at, starts[-1])
+    block = np.searchsorted(starts, place, side="right") - 1
+    row, col = np.divmod(place - starts[block], sizes[block])
+    row = np.where(is_matrix(cones[block]), row, col)
+    value, mirror = values[at], values[at + (col - row) * (sizes[block] - 1)]
+    skew = np.flatnonzero(np.abs(value - mirror) > SYMMETRY * np.abs(value) + 1e-14 * np.abs(value).max(initial=0))
+    if len(skew):
+        k = skew[0]
+        lines.refuse(
+            lines.line_of(lines.starts[body] + at[k]),
+            f"block {block[k] + 1} of matrix {matrix[k]} is not symmetric: entry ({row[k] + 1}, {col[k] + 1}) "
+            f"is {value[k]:g}, and its mirror image is {mirror[k]:g}",
+        )
+    return matrix, block, row, col, np.where(row == col, value, value / 2)

@@ -1,0 +1,113 @@
+"""A whole result as an npz archive of plain arrays. Nothing in it is pickled."""
+
+import json
+import os
+import zipfile
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpmesh.solver.core import limits
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.forms import is_dense
+from sdpmesh.solver.core.partial import PartialMatrix
+from sdpmesh.solver.core.result import Result, Status
+from sdpmesh.solver.linalg.arrays import Sparse, starts_of
+
+VERSION = 1
+VECTOR, DENSE, SPARSE, PARTIAL = range(4)
+_CSR = ("data", "indices", "indptr")
+_PARTS = ("entries", "slack", "middle")
+
+Arrays = dict[str, Any]
+
+
+def write_archive(result: Result, file: IO[bytes]) -> None:
+    answer: Arrays = {f"answer_{name}": value for name, value in result.answer.items() if isinstance(value, np.ndarray)}
+    head: Arrays = {"version": VERSION, "result": json.dumps(result.to_dict()), "y": result.y}
+    np.savez(file, **head, **_packed("X", result.X), **_packed("S", result.S), **answer)
+
+
+def read_archive(source: str | os.PathLike[str] | IO[bytes]) -> Result:
+    try:
+        with _opened(source) as archive:
+            if (version := int(archive["version"])) > VERSION:
+                raise InputError(f"the solution has version {version}, and this sdpmesh reads up to {VERSION}")
+            limits.check_memory(sum(member.file_size for member in archive.zip.infolist()), "reading the solution")
+            return _result(archive)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read the solution: {error.strerror or error}") from None
+    except (zipfile.BadZipFile, LookupError, ValueError, TypeError, EOFError, NotImplementedError) as error:
+        raise InputError(f"the file is not an npz solution, or it is damaged ({error})") from None
+
+
+def _opened(source: Any) -> Any:
+    """Unlike np.load, this never takes the file for a pickle or a single array."""
+    return np.lib.npyio.NpzFile(source, allow_pickle=False)
+
+
+def _result(archive: Any) -> Result:
+    fields = json.loads(str(archive["result"]))
+    errors = fields["dimacs_errors"]
+    fields["dimacs_errors"] = errors and tuple(np.inf if error is None else error for error in errors)
+    fields["status"], fields["notes"] = Status(fields["status"]), tuple(fields["notes"])
+    fields["answer"] |= {name.removeprefix("answer_"): archive[name] for name in archive if name.startswith("answer_")}
+    return Result(**fields, X=_unpacked("X", archive), y=archive["y"], S=_unpacked("S", archive))
+
+
+def _packed(name: str, blocks: list[Any]) -> Arrays:
+    """Dense blocks share one array, since a zip member for each of thousands would be slow."""
+    arrays: Arrays = {}
+    layout, dense = [], []
+    for number, block in enumerate(blocks, 1):
+        if is_dense(block):
+            kind = VECTOR if block.ndim == 1 else DENSE
+            dense.append(block.ravel())
+        elif isinstance(block, PartialMatrix):
+            kind = PARTIAL
+            arrays[f"{name}{number}_elimination"] = block.elimination
+            for part in _PARTS:
+                arrays |= _csr_arrays(f"{name}{number}_{part}", getattr(block, part))
+        else:
+            kind = SPARSE
+            arrays |= _csr_arrays(f"{name}{number}_entries", block)
+        layout.append((kind, block.shape[0]))
+    values = dense[0] if len(dense) == 1 else np.concatenate([np.zeros(0), *dense])
+    if len(values) > 1000 and 4 * np.count_nonzero(values) < len(values):
+        arrays[f"{name}_places"] = places = np.flatnonzero(values)
+        values = values[places]
+    return {f"{name}_layout": np.array(layout, np.int64).reshape(-1, 2), name: values, **arrays}
+
+
+def _csr_arrays(name: str, matrix: Sparse) -> Arrays:
+    matrix = matrix.tocsr()
+    return {f"{name}_{part}": getattr(matrix, part) for part in _CSR}
+
+
+def _unpacked(name: str, archive: Any) -> list[Any]:
+    kinds, orders = archive[f"{name}_layout"].T
+    starts = starts_of(np.select([kinds == VECTOR, kinds == DENSE], [orders, orders**2]))
+    values = archive[name]
+    if f"{name}_places" in archive:
+        limits.check_memory(8 * int(starts[-1]), "reading the solution")
+        values, given = np.zeros(starts[-1]), values
+        values[archive[f"{name}_places"]] = given
+
+    def csr(number: int, part: str, order: int) -> Sparse:
+        matrix = sp.csr_array(tuple(archive[f"{name}{number}_{part}_{array}"] for array in _CSR), (order, order))
+        matrix.check_format()
+        return matrix
+
+    blocks: list[Any] = []
+    for number, (kind, order) in enumerate(zip(kinds.tolist(), orders.tolist(), strict=True), 1):
+        if kind == PARTIAL:
+            entries, slack, middle = (csr(number, part, order) for part in _PARTS)
+            blocks.append(PartialMatrix(entries, archive[f"{name}{number}_elimination"], slack, middle))
+        elif kind == SPARSE:
+            blocks.append(csr(number, "entries", order))
+        else:
+            blocks.append(values[starts[number - 1] : starts[number]].reshape((order,) * (1 + kind)))
+    return blocks

@@ -1,0 +1,1 @@
+"""CSV and its dialects, which list a graph's edges or a matrix's observed entries by name."""

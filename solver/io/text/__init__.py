@@ -1,0 +1,1 @@
+"""What all formats share: unpacking, decoding, lines of numbers and safe writing."""

@@ -1,0 +1,24 @@
+"""Array type names, and index helpers that several packages share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types for them
+
+
+def starts_of(counts: Ints) -> Ints:
+    """Where each of consecutive runs of these lengths starts, and last where they all end."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The concatenation of arange(start, start + count) over the pairs."""
+    ends = starts_of(counts)
+    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], counts)

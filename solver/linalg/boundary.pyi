@@ -1,3 +1,0 @@
-from solver.arrays import Floats, Ints
-
-def longest_step(orders: Ints, x: Floats, factor: Floats, d: Floats, limit: float, accuracy: float) -> float: ...

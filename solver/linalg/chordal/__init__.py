@@ -1,0 +1,1 @@
+"""Supernodal kernels on the chordal pattern of a sparse Cholesky factor."""

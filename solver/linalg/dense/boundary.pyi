@@ -1,0 +1,3 @@
+from sdpmesh.solver.linalg.arrays import Floats, Ints
+
+def longest_step(orders: Ints, x: Floats, factor: Floats, d: Floats, limit: float, accuracy: float) -> float: ...

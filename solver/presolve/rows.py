@@ -1,0 +1,162 @@
+"""Moves rows between blocks or drops them, and puts them back in a point. Several reductions come down to this.
+
+Rows are numbered through all the blocks, as in `Problem.offsets`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.forms import is_dense
+from sdpmesh.solver.core.partial import PartialMatrix
+from sdpmesh.solver.core.point import DENSE_ORDER, Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse, starts_of
+
+DROPPED = -1
+# Blocks up to this order are put back in one batch for each order, and larger ones one at a time.
+BATCH_ORDER = 64
+
+
+def block_of_rows(problem: Problem) -> Ints:
+    return np.repeat(np.arange(len(problem.sizes)), problem.sizes)
+
+
+def cone_of_rows(problem: Problem) -> Ints:
+    return np.repeat(problem.cones, problem.sizes)
+
+
+def entry_rows(problem: Problem) -> tuple[Ints, Ints]:
+    """Each entry's row and column, numbered through all the blocks."""
+    first = problem.offsets[problem.block]
+    return first + problem.row, first + problem.col
+
+
+def columns(problem: Problem, rows: Ints) -> Sparse:
+    """For each of these rows of vector blocks, a CSR row that holds its coefficients in C, A_1, …, A_m."""
+    number = np.full(problem.n, DROPPED)
+    number[rows] = np.arange(len(rows))
+    owner = number[problem.offsets[problem.block] + problem.row]
+    chosen = owner != DROPPED
+    return sp.csr_array((problem.value[chosen], (owner[chosen], problem.matrix[chosen])), (len(rows), problem.m + 1))
+
+
+def with_values(problem: Problem, blocks: Sequence[Any], rows: Ints, values: Floats) -> list[Any]:
+    """A copy of the blocks in which these rows of vector blocks have these values."""
+    blocks, owner = [*blocks], block_of_rows(problem)[rows]
+    for number in np.unique(owner).tolist():
+        blocks[number] = blocks[number].copy()
+        blocks[number][rows[owner == number] - problem.offsets[number]] = values[owner == number]
+    return blocks
+
+
+class RowMap:
+    """Sends each row to the block that `target` names, whose kind `cones` gives. Empty blocks vanish.
+
+    Rows that share an entry must stay together, and the rows of one semidefinite block must come from one block.
+    """
+
+    def __init__(self, given: Problem, target: Ints, cones: Ints) -> None:
+        kept = np.flatnonzero(target != DROPPED)
+        counts = np.bincount(target[kept], minlength=len(cones))
+        sizes, cones = counts[counts > 0], cones[counts > 0]
+        source = kept[np.argsort(target[kept], kind="stable")]
+        block, row = np.full(given.n, DROPPED), np.zeros(given.n, np.int64)
+        block[source] = np.repeat(np.arange(len(sizes)), sizes)
+        row[source] = np.arange(len(source)) - starts_of(sizes)[block[source]]
+        i, j = entry_rows(given)
+        stays = (block[i] != DROPPED) & (block[j] != DROPPED)
+        i, j = i[stays], j[stays]
+        table = given.matrix[stays], block[i], row[i], row[j], given.value[stays]
+        self.given, self.problem = given, Problem.from_entries(cones, sizes, given.b, *table, given.convention)
+        # Where each new row came from.
+        self._block = block_of_rows(given)[source]
+        self._row = source - given.offsets[self._block]
+
+    def invert(self, point: Point, ray: bool) -> Point:
+        """X and S are zero on the rows that were dropped."""
+        return replace(point, X=self._gather(point.X, primal=True), S=self._gather(point.S, primal=False))
+
+    def _gather(self, parts: Sequence[Any], *, primal: bool) -> list[Any]:
+        given, new = self.given, self.problem
+        home, square = self._block[new.offsets[:-1]], new.cones == Cone.SEMIDEFINITE
+        whole = square & (new.sizes == given.sizes[home])
+        arrays = np.array([is_dense(part) for part in parts], bool)
+        batched = ~square | (arrays & ~whole & (new.sizes <= BATCH_ORDER))
+        block, row, col, value = self._entries(parts, batched)
+
+        # A large block stays implicit, unless dense parts fill so much of it that this would save nothing.
+        filled = np.bincount(home, (arrays & square) * new.sizes**2.0, len(given.sizes)) >= given.sizes**2.0 / 4
+        filled[home[~arrays]] = False
+        implicit = (given.cones == Cone.SEMIDEFINITE) & (given.sizes > DENSE_ORDER) & ~filled
+        stored = ~implicit
+        stored[home[whole]] = False
+        blocks = _dense_blocks(given, stored, block, row, col, value)
+
+        pieces: dict[int, list[tuple[Ints, Any]]] = {number: [] for number in np.flatnonzero(implicit).tolist()}
+        for number in np.flatnonzero(~batched).tolist():
+            part, rows = parts[number], self._row[new.offsets[number] : new.offsets[number + 1]]
+            if whole[number]:
+                blocks[home[number]] = part
+                pieces.pop(home[number], None)
+            elif implicit[home[number]]:
+                pieces[home[number]].append((rows, part))
+            else:
+                blocks[home[number]][np.ix_(rows, rows)] = part if arrays[number] else part.toarray()
+        for number, large in pieces.items():
+            order, mine = int(given.sizes[number]), block == number
+            small = sp.csr_array((value[mine], (row[mine], col[mine])), (order, order))
+            blocks[number] = _partial(small, large) if primal else _sparse(small, large)
+        return blocks
+
+    def _entries(self, parts: Sequence[Any], chosen: Any) -> tuple[Ints, Ints, Ints, Floats]:
+        """The chosen parts' entries as (block, row, col, value) of the given problem, both triangles."""
+        new = self.problem
+        vectors = chosen & (new.cones != Cone.SEMIDEFINITE)
+        rows: list[Ints] = [np.flatnonzero(np.repeat(vectors, new.sizes))]
+        cols, values = rows.copy(), [np.zeros(0), *(parts[number] for number in np.flatnonzero(vectors).tolist())]
+        for order in np.unique(new.sizes[chosen & ~vectors]).tolist():
+            numbers = np.flatnonzero(chosen & ~vectors & (new.sizes == order))
+            i, j = np.divmod(np.arange(order * order), order)
+            rows.append((new.offsets[numbers, None] + i).ravel())
+            cols.append((new.offsets[numbers, None] + j).ravel())
+            values.append(np.array([parts[number] for number in numbers.tolist()]).ravel())
+        row, col = np.concatenate(rows), np.concatenate(cols)
+        return self._block[row], self._row[row], self._row[col], np.concatenate(values)
+
+
+def without_rows(problem: Problem, dropped: Any) -> RowMap:
+    """Drops the rows that a mask or a list picks."""
+    target = block_of_rows(problem)
+    target[dropped] = DROPPED
+    return RowMap(problem, target, problem.cones)
+
+
+def _dense_blocks(problem: Problem, stored: Any, block: Ints, row: Ints, col: Ints, value: Floats) -> list[Any]:
+    """Arrays that hold these entries, and None for the blocks that are not `stored`."""
+    stride = np.where(problem.cones == Cone.SEMIDEFINITE, problem.sizes, 0)
+    starts = starts_of(stored * np.maximum(stride, 1) * problem.sizes)
+    flat, mine = np.zeros(starts[-1]), stored[block]
+    flat[(starts[block] + row * stride[block] + col)[mine]] = value[mine]
+    return [
+        None if start == stop else flat[start:stop].reshape(order, order) if order else flat[start:stop]
+        for start, stop, order in zip(starts[:-1].tolist(), starts[1:].tolist(), stride.tolist(), strict=True)
+    ]
+
+
+def _partial(small: Sparse, large: list[tuple[Ints, Any]]) -> PartialMatrix:
+    rows = np.flatnonzero(np.diff(small.indptr))
+    cliques = small[rows][:, rows]  # disjoint, so any order eliminates them without fill
+    joined = PartialMatrix(cliques, np.arange(len(rows)), sp.diags_array(np.ones(len(rows)), format="csr"), cliques)
+    return PartialMatrix.assemble(small.shape[0], [(rows, joined), *large])
+
+
+def _sparse(small: Sparse, large: list[tuple[Ints, Any]]) -> Sparse:
+    pieces = [(np.arange(small.shape[0]), small.tocoo()), *((rows, sp.coo_array(part)) for rows, part in large)]
+    row = np.concatenate([rows[piece.row] for rows, piece in pieces])
+    col = np.concatenate([rows[piece.col] for rows, piece in pieces])
+    return sp.csr_array((np.concatenate([piece.data for _, piece in pieces]), (row, col)), small.shape)

@@ -1,0 +1,74 @@
+"""The reductions in their order, and the way back from the presolved problem to the user's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sdpmesh.solver.core.operators import combination
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.presolve import (
+    basic_cones,
+    dependent,
+    faces,
+    free,
+    pairs,
+    scalars,
+    scaling,
+    split,
+    unconstrained,
+    untouched,
+)
+from sdpmesh.solver.presolve.reduction import Reduction
+
+# A face leaves dependent constraints, a split leaves scalars, and pairs leave free variables that may be dependent.
+REDUCTIONS: dict[str, Callable[[Problem, float], Reduction | None]] = {
+    "basic_cones": basic_cones.apply,
+    "untouched": untouched.apply,
+    "faces": faces.apply,
+    "split": split.apply,
+    "scalars": scalars.apply,
+    "pairs": pairs.apply,
+    "free": free.apply,
+    "dependent": dependent.apply,
+    "unconstrained": unconstrained.apply,
+    "scaling": scaling.apply,
+}
+# No engine can do without these, so they run even where presolve is turned off.
+REQUIRED = ("basic_cones", "unconstrained")
+
+
+@dataclass(frozen=True)
+class Presolved:
+    original: Problem
+    reductions: tuple[Reduction, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        return self.reductions[-1].problem if self.reductions else self.original
+
+    @cached_property
+    def objective_scale(self) -> float:
+        """The original objective over the presolved one."""
+        return math.prod(reduction.objective_scale for reduction in self.reductions)
+
+    def before(self, number: int) -> Presolved:
+        """The state in which that reduction found the problem."""
+        return Presolved(self.original, self.reductions[:number])
+
+    def postsolve(self, point: Point, *, ray: bool) -> Point:
+        for reduction in reversed(self.reductions):
+            point = reduction.invert(point, ray)
+        return replace(point, S=combination(self.original, 0.0, point.y)) if ray else point
+
+
+def presolve(problem: Problem, tolerance: float, skipped: Collection[str] = ()) -> Presolved:
+    """The presolved problem is in basic cones and has m ≥ 1. `skipped` names the reductions to leave out."""
+    presolved = Presolved(problem)
+    for name, apply in REDUCTIONS.items():
+        if (name in REQUIRED or name not in skipped) and (reduction := apply(presolved.problem, tolerance)):
+            presolved = Presolved(problem, (*presolved.reductions, reduction))
+    return presolved

@@ -1,0 +1,114 @@
+"""A factor of M, and the one way to it: assemble into a storage, and factorise with the least shift that works.
+
+M's entries come from `from_blocks` or from `from_factor`. Neither they nor an engine factorise anything themselves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.linalg import blas, lapack
+
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.schur.rates import DENSE_RATE, PASS
+from sdpmesh.solver.schur.resources import Resources
+
+Solve = Callable[[Floats], Floats]
+
+# Shares of M's diagonal that are added to it in turn, until it has a Cholesky factor.
+SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3)
+# The same in single precision, whose rounding errors are that much larger.
+ROUGH_SHIFTS = (1e-6, 3e-5, 1e-3)
+# A factorisation that takes more seconds starts from this shift, which is as small as M's own rounding errors, so as
+# not to fail. One that takes fewer than CHEAP_SECONDS always starts without a shift.
+COSTLY_SECONDS, CAUTIOUS_SHIFT = 0.05, 1e-14
+CHEAP_SECONDS = 1e-3
+# The shift that worked is tried first the next time, up to this one. A larger one would cost accuracy for good.
+LARGEST_REMEMBERED_SHIFT = 1e-13
+
+
+@dataclass(frozen=True)
+class Factor:
+    """`solve` applies about (M + shift·diag(M))⁻¹ to a vector, wherever M is held. A preconditioner is one too."""
+
+    solve: Solve
+    shift: float = 0.0
+
+
+class Storage(Protocol):
+    """How M's *values*, which are one flat array, are laid out."""
+
+    size: int
+
+    def factorise(self, values: Floats, shift: float) -> Solve | None:
+        """Overwrites the values. None where M + shift·diag(M) is not positive definite."""
+
+
+class DenseStorage:
+    """An m×m array by rows, of which the upper triangle is read, or else the `lower` one."""
+
+    def __init__(self, m: int, *, lower: bool = False) -> None:
+        self.m, self.size, self._lower = m, m * m, lower
+
+    def factorise(self, values: Floats, shift: float) -> Solve | None:
+        if not self.m:
+            return np.copy
+        diagonal = values[:: self.m + 1]
+        diagonal += diagonal_shift(diagonal, shift)
+        potrf, potrs = lapack.get_lapack_funcs(("potrf", "potrs"), (values,))
+        trsv = blas.get_blas_funcs("trsv", (values,))
+        lower = not self._lower  # LAPACK sees the transpose
+        root, info = potrf(values.reshape(self.m, self.m).T, lower=lower, clean=False, overwrite_a=True)
+        if info or not np.isfinite(root.diagonal()).all():
+            return None
+
+        def solve(right: Floats) -> Floats:
+            if right.ndim > 1:
+                return potrs(root, right, lower=lower)[0]
+            half = trsv(root, right, lower=lower, trans=int(not lower))
+            return trsv(root, half, lower=lower, trans=int(lower)).astype(float, copy=False)
+
+        return solve
+
+
+class Factoriser:
+    """Factorises the M of one iteration after another. `seconds` is the nominal cost of each factorisation."""
+
+    def __init__(self, resources: Resources, seconds: float) -> None:
+        self._resources, self._seconds = resources, seconds
+        self._first_shift = CAUTIOUS_SHIFT if seconds > COSTLY_SECONDS else 0.0
+
+    def factor(self, storage: Storage, assemble: Callable[[], Floats]) -> Factor:
+        """A failure overwrites the values, so `assemble` is called once for each shift."""
+        factor = self._first(storage, assemble, [shift for shift in SHIFTS if shift >= self._first_shift])
+        self._first_shift = 0.0 if self._seconds < CHEAP_SECONDS else min(factor.shift, LARGEST_REMEMBERED_SHIFT)
+        return factor
+
+    def rough_factor(self, storage: Storage, assemble: Callable[[], Floats]) -> Factor:
+        """The same for values in single precision."""
+        return self._first(storage, assemble, ROUGH_SHIFTS)
+
+    def attempt(self, storage: Storage, values: Floats, shift: float) -> Factor | None:
+        self._resources.poll()
+        solve = storage.factorise(values, shift)
+        return Factor(solve, shift) if solve else None
+
+    def _first(self, storage: Storage, assemble: Callable[[], Floats], shifts: Sequence[float]) -> Factor:
+        for shift in shifts:
+            if factor := self.attempt(storage, assemble(), shift):
+                return factor
+        raise LinAlgError("the Schur matrix is not positive definite")
+
+
+def dense_factor_seconds(m: int) -> float:
+    """The factorisation, and two passes over M."""
+    return m**3 / 3 / DENSE_RATE + 2 * PASS * m * m
+
+
+def diagonal_shift(diagonal: Floats, shift: float) -> Floats:
+    """What a shift adds to the diagonal. The row of a constraint without entries takes its scale from the others."""
+    return shift * np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)

@@ -1,0 +1,138 @@
+"""Sums the semidefinite blocks' contributions to M, on this process's threads or on a cluster.
+
+A *span* is a row (block, first term, end of its terms, where the block lies in L and R).
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sdpmesh.solver.cones.layout import Layout
+from sdpmesh.solver.linalg import threads
+from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
+from sdpmesh.solver.schur.from_blocks.contributions import Kernel, Target
+from sdpmesh.solver.schur.from_blocks.storage import DenseAccumulator, SparseAccumulator
+from sdpmesh.solver.schur.from_blocks.terms import Terms
+from sdpmesh.solver.schur.resources import Resources
+from sdpmesh.solver.schur.scatter import Scatter
+
+# Local work is cut into stretches of about this many seconds, with a poll between them.
+STRETCH = 0.25
+# Threads pay above this many seconds of work, and that many more for each value of M that they have to add up.
+THREAD_SECONDS, SUM_SECONDS = 1e-3, 1e-8
+# Pieces are dealt as lanes come free. More of them even out the load, but each costs a task and a result.
+PIECES_PER_LANE = 3
+PIECE_SECONDS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Spans with just their own blocks of L and R. `right` is None where it equals `left`."""
+
+    spans: Ints
+    left: Floats
+    right: Floats | None
+    products: int | None  # how many, where they are returned as they come instead of summed into a matrix
+
+
+@dataclass(frozen=True, eq=False)
+class BlockWork:
+    """What a worker keeps for the whole solve."""
+
+    terms: Terms
+    size: int
+    address: tuple[Ints | None, Ints | None]
+
+    def prepare(self, state: None) -> None:
+        """Pieces share nothing."""
+
+    def compute(self, prepared: None, piece: Piece) -> Floats:
+        values = np.zeros(self.size if piece.products is None else piece.products)
+        target = Target(values, *self.address) if piece.products is None else Target(values)
+        Kernel(self.terms).add(piece.spans, piece.left, piece.left if piece.right is None else piece.right, target)
+        return values
+
+
+class BlockSums:
+    def __init__(
+        self, layout: Layout, terms: Terms, storage: DenseAccumulator | SparseAccumulator, run: Resources
+    ) -> None:
+        self.layout, self.terms, self.storage, self.run = layout, terms, storage, run
+        self._kernels: list[Kernel] = []  # one for each thread
+        self._work = BlockWork(terms, storage.compact_size, storage.compact_address)
+        self._elapsed = np.append(0, terms.seconds.cumsum())
+
+    def add(self, values: Floats, left: Floats, right: Floats, blocks: Ints) -> None:
+        first_term = self.terms.first_term
+        spans = np.stack([blocks, first_term[blocks], first_term[blocks + 1], self.layout.unit_starts[blocks]], axis=1)
+        spans = spans[spans[:, 1] < spans[:, 2]]
+        seconds, scatter = float(self._between(self._elapsed, spans).sum()), self.run.scatter
+        if scatter and len(spans) and self._scattered(scatter, values, left, right, spans, seconds):
+            return
+        # Parts of one block write to different entries of M. Threads on different blocks need their own sums.
+        alone = len(spans) == 1
+        lanes = threads.cores() if seconds > THREAD_SECONDS + (0 if alone else SUM_SECONDS * len(values)) else 1
+        sums = [values, *(values if alone else np.zeros_like(values) for _ in range(1, lanes))]
+        self._kernels += [Kernel(self.terms) for _ in range(len(self._kernels), lanes)]
+        parts = self._cut(spans, lanes * math.ceil(seconds / lanes / STRETCH))
+
+        def add_part(number: int) -> None:
+            self._kernels[number % lanes].add(parts[number], left, right, self.storage.target(sums[number % lanes]))
+
+        with threads.blas_threads(1) if lanes > 1 else nullcontext():
+            for first in range(0, len(parts), lanes):
+                self.run.poll()
+                threads.each(add_part, range(first, min(first + lanes, len(parts))))
+        for own in [] if alone else sums[1:]:
+            values += own
+
+    def _scattered(
+        self, scatter: Scatter, values: Floats, left: Floats, right: Floats, spans: Ints, seconds: float
+    ) -> bool:
+        lanes = max(1, scatter.lanes)
+        count = lanes * min(PIECES_PER_LANE, max(1, int(seconds / lanes / PIECE_SECONDS)))
+        # A few large blocks, or a sparse M, have fewer products in all than the pieces' matrices would have entries.
+        products, matrices = int(self._between(self.terms.first_pair, spans).sum()), count * self.storage.compact_size
+        areas = self.layout.orders[spans[:, 0]] ** 2.0
+        sent = (areas.sum() + (lanes - 1) * areas.max()) * (1 if left is right else 2)
+        if not scatter.pays(seconds, 8 * (sent + min(products, matrices))):
+            return False
+        parts = self._cut(spans, count)
+        pieces = [self._piece(part, left, right, products < matrices) for part in parts]
+        if products < matrices:
+            target = self.storage.target(values)
+            for part, found in zip(parts, scatter.map(self._work, None, pieces, self.run.poll), strict=True):
+                target.add_products(self.terms, part, found)
+        else:
+            self.storage.add_compact(values, scatter.total(self._work, None, pieces, self.run.poll))
+        return True
+
+    def _cut(self, spans: Ints, count: int) -> list[Ints]:
+        """At most that many lists of spans, of about equal cost."""
+        if count <= 1:
+            return [spans]
+        lengths = spans[:, 2] - spans[:, 1]
+        terms, owner = ranges(spans[:, 1], lengths), np.repeat(np.arange(len(spans)), lengths)
+        elapsed = self.terms.seconds[terms].cumsum()
+        cuts = np.searchsorted(elapsed, elapsed[-1] * np.arange(1, count) / count)
+        parts = []
+        for first, end in pairwise(np.unique([0, *cuts, len(terms)])):
+            part = spans[owner[first] : owner[end - 1] + 1].copy()
+            part[0, 1], part[-1, 2] = terms[first], terms[end - 1] + 1
+            parts.append(part)
+        return parts
+
+    def _piece(self, spans: Ints, left: Floats, right: Floats, unsummed: bool) -> Piece:
+        areas = self.layout.orders[spans[:, 0]].astype(np.int64) ** 2
+        places, spans = ranges(spans[:, 3], areas), np.c_[spans[:, :3], starts_of(areas)[:-1]]
+        products = int(self._between(self.terms.first_pair, spans).sum()) if unsummed else None
+        return Piece(spans, left[places], None if left is right else right[places], products)
+
+    @staticmethod
+    def _between(running: Floats | Ints, spans: Ints) -> Floats | Ints:
+        return running[spans[:, 2]] - running[spans[:, 1]]

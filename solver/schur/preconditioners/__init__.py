@@ -1,0 +1,1 @@
+"""Approximations of M⁻¹ for conjugate gradients. None depends on an engine."""

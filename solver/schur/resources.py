@@ -1,0 +1,22 @@
+"""What the Schur solvers need of the run that they work for."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from sdpmesh.solver.schur.scatter import Scatter
+
+
+class Resources(Protocol):
+    memory: float  # bytes that the solve may use
+    scatter: Scatter | None  # the cluster, where one may be used
+    statistics: dict[str, Any]
+
+    def poll(self) -> None:
+        """Raises an exception where the solve has to end. Call it between any two long operations."""
+
+    def count(self, name: str, amount: float = 1) -> None:
+        """Adds to one of the statistics."""
+
+    def note(self, text: str) -> None:
+        """Tells the user of a choice that was made."""

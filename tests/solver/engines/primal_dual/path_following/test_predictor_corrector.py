@@ -1,0 +1,104 @@
+"""Ji, Potra and Sheng's claims, which Park's methods share, recomputed from the iterates of real runs."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from sdpmesh.solver.core.errors import LimitError
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.engines.primal_dual.path_following.predictor_corrector import Parameters
+from sdpmesh.solver.models.maxcut import torus
+from sdpmesh.solver.models.random_blocks import park_problem
+from tests.solver.engines.traces import DenseProblem, distance, power, small_problem, trace
+
+CASES = [
+    ("predictor-corrector", {"direction": "hkm"}, 0.25, 0.41),
+    ("predictor-corrector", {"direction": "dual-hkm"}, 0.25, 0.41),
+    ("predictor-corrector", {"direction": "nt"}, 0.19, 0.31),
+    ("predictor-corrector", {"exponent": -1}, 0.25 / 3**0.5, 0.41 / 3**0.5),
+    ("predictor-corrector", {"exponent": 0.25, "step": "guaranteed"}, 0.25 / 3**0.125, 0.41 / 3**0.125),
+    ("reduced", {"omega": 0.2}, 0.17, 0.3),
+    ("reduced", {"omega": 0.2, "step": "guaranteed"}, 0.17, 0.3),
+    ("reduced-local", {"omega": 0.2}, 0.17, 0.3),
+]
+
+
+@pytest.mark.parametrize(("method", "parameters", "alpha", "beta"), CASES)
+def test_iterates_keep_to_the_neighbourhood_and_residuals_shrink_with_the_step(method, parameters, alpha, beta):
+    problem = park_problem(6, 10, 3, 0.6, slack=10)
+    run, dense = trace(problem, method, **parameters), DenseProblem(problem)
+    assert run.result.status == "optimal"
+    if method != "predictor-corrector":
+        assert run.column("active_blocks").min() < 10 > run.column("predictor_blocks").min()
+    assert run.column("predicted_distance").max() <= beta
+    points, taus = [dense.point(saved) for saved in run.checkpoints], run.column("tau")
+    # The last point may be a predictor's.
+    assert max(distance(X, S, tau) for (X, _, S), tau in zip(points[:-1], taus[:-1], strict=True)) <= alpha
+    shrunk = 1 - np.array([row.step for row in run.rows[1:]])
+    np.testing.assert_allclose(taus[1:], shrunk * taus[:-1])
+    for (before, after), factor in zip(pairwise(points), shrunk, strict=True):
+        for old, new in zip(dense.residuals(*before), dense.residuals(*after), strict=True):
+            assert np.linalg.norm(new - factor * old) <= 1e-9 * (1 + np.linalg.norm(old))
+
+
+def dense_predictor(dense, X, y, S, exponent):
+    """(2.4) with ξ = 0, as one linear system over all entries."""
+    n, m, root = len(X), len(y), power(S, 0.5)
+    P = power(root @ X @ root, -exponent / 2) @ root
+    r_p, R_d = dense.residuals(X, y, S)
+
+    def H(M):
+        M = P @ M @ np.linalg.inv(P)
+        return (M + M.T).ravel() / 2
+
+    def equations(unknowns):
+        U, w = unknowns[m:].reshape(n, n), unknowns[:m]
+        V = R_d - np.tensordot(w, dense.A, 1)
+        return np.concatenate([H(U @ S + X @ V + X @ S), np.tensordot(dense.A, U) - r_p, (U - U.T).ravel()])
+
+    origin = equations(np.zeros(m + n * n))
+    solution = np.linalg.lstsq(np.array([equations(unit) - origin for unit in np.eye(m + n * n)]).T, -origin)[0]
+    U, V = solution[m:].reshape(n, n), R_d - np.tensordot(solution[:m], dense.A, 1)
+    return U, V, np.linalg.norm(P @ U @ V @ np.linalg.inv(P))
+
+
+@pytest.mark.parametrize("exponent", [0, 0.5, 1, -0.7])
+@pytest.mark.parametrize("step", ["guaranteed", "longest"])
+def test_the_step_is_the_papers(exponent, step):
+    problem = park_problem(4, 2, 3)
+    run = trace(problem, "predictor-corrector", {"max_iterations": 4}, exponent=exponent, step=step, rho=3)
+    dense, (alpha, beta) = DenseProblem(problem), Parameters(exponent=exponent).widths
+    (X, y, S), tau, row = dense.point(run.checkpoints[2]), run.rows[2].details["tau"], run.rows[3]
+    U, V, size = dense_predictor(dense, X, y, S, exponent)
+    assert row.details["delta"] == pytest.approx(size / tau, rel=1e-8)  # (3.6)
+    guaranteed = 2 / (np.sqrt(1 + 4 * size / tau / (beta - alpha)) + 1)  # (3.5)
+    if step == "guaranteed":
+        assert row.step == pytest.approx(guaranteed, rel=1e-8)
+    else:
+        on_the_way = [distance(X + t * U, S + t * V, (1 - t) * tau) for t in row.step * np.append(np.r_[0:1:20j], 1.03)]
+        assert row.step > guaranteed
+        assert max(on_the_way[:-1]) <= beta < on_the_way[-1]
+
+
+def test_a_direction_that_needs_dense_constraints_is_refused_where_they_do_not_fit():
+    options = {"memory_limit": "100MB", "max_iterations": 1}
+    assert trace(torus(15, 15), "predictor-corrector", options).result.iterations == 1
+    with pytest.raises(LimitError, match="hkm and nt need less"):
+        trace(torus(15, 15), "predictor-corrector", options, direction="dual-hkm")
+
+
+def test_no_solution_within_rho_is_detected():
+    # Only X = 1e9 is feasible.
+    problem = Problem.from_arrays(np.array([1.0]), [np.array([1.0])], [1e9])
+    result = trace(problem, "predictor-corrector", rho=1).result
+    assert result.status == "stalled"
+    assert result.statistics["no_solution_within"] == 1
+    assert any("no solution" in note for note in result.notes)
+    assert trace(problem, "predictor-corrector", rho=2e9).result.objective == pytest.approx(1e9)
+
+
+def test_a_rho_that_holds_a_solution_is_not_doubted():
+    result = trace(small_problem(), "predictor-corrector", rho=5, step="guaranteed").result
+    assert result.status == "optimal"
+    assert "no_solution_within" not in result.statistics

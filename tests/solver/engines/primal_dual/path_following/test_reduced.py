@@ -1,0 +1,133 @@
+"""Park's reduced direction, its conditions and its savings."""
+
+import numpy as np
+import pytest
+
+from sdpmesh.solver.core.errors import InputError, LimitError
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate, starting_point
+from sdpmesh.solver.engines.primal_dual.path_following.reduction import ExploratoryConstruction, ReducedSystem
+from sdpmesh.solver.models.random_blocks import park_problem
+from sdpmesh.solver.schur.from_blocks.data import Data
+from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
+from tests.solver.engines.traces import DenseProblem, distance, power, trace
+
+UNREDUCED = {"reduce_predictor": False, "reduce_corrector": False}
+
+
+def schur_for(problem):
+    data = Data(problem)
+    return data, SchurMatrix(data, VerifyingRun(problem, Options()))
+
+
+@pytest.mark.parametrize(("mu", "share"), [(0.0, 1.0), (0.7, 0.0)])
+@pytest.mark.parametrize("shift", [0.0, 1e-5], ids=["exact", "refined"])
+def test_the_direction_satisfies_7_8_and_9_star(mu, share, shift):
+    problem, kept = park_problem(5, 6, 3, 0.5), np.array([4, 0, 3])
+    (data, schur), dense = schur_for(problem), DenseProblem(problem)
+    saved = trace(problem, "reduced", {"max_iterations": 8}).checkpoints[-1]
+    system = ReducedSystem(Iterate(data, *(saved.state[name] for name in "XyS")), mu, share)
+    factor = schur.try_factorise(schur.assemble(*system.scaling.factors, kept), shift)
+    found = system.solve(factor, kept, lambda found: True)
+
+    (X, y, Z), dy = dense.point(saved), found.direction.y
+    dX, dZ = dense.matrix(found.direction.X), dense.matrix(found.direction.S)
+    (r_p, R_d), change, root = dense.residuals(X, y, Z), np.tensordot(dy, dense.A, 1), power(Z, 0.5)
+    np.testing.assert_allclose(np.tensordot(dense.A, dX), share * r_p, atol=1e-9)  # (7)
+    np.testing.assert_allclose(change + dZ, share * R_d, atol=1e-9)  # (8)
+    inactive = np.diag(~np.isin(np.arange(18) // 3, kept))
+    dropped = inactive @ X @ change @ np.linalg.inv(Z)
+    dropped = (dropped + dropped.T) / 2
+    left = root @ (X @ dZ + dX @ Z) @ np.linalg.inv(root)
+    right = mu * np.eye(18) - root @ (X + dropped) @ root
+    np.testing.assert_allclose((left + left.T) / 2, right, atol=1e-9 * np.abs(right).max())  # (9*)
+    assert found.perturbation == pytest.approx(np.linalg.norm(root @ dropped @ root))
+    assert found.perturbation > 1e-4 * np.abs(right).max()
+
+
+@pytest.mark.parametrize(("refusals", "count"), [(0, 4), (1, 8), (2, 12), (3, 20)])
+def test_the_construction_tries_four_counts_and_sums_each_block_once(refusals, count):
+    data, schur = schur_for(park_problem(5, 20, 3))
+    construction, answers = ExploratoryConstruction(schur, "corrector", True, 0.5, 1.5, 8), [False] * refusals + [True]
+    construction.direction(starting_point(data), 0.0, 1.0, lambda found: answers.pop(0) if answers else True)
+    assert construction.count == count
+    assert schur.run.statistics["schur_flops"] == pytest.approx(schur.flops.mean() * count)
+
+
+def test_a_sum_without_full_rank_is_passed_over():
+    # Each of 12 rows of a diagonal block is a block, and the last constraint lies in the smallest alone.
+    A = [np.append(np.ones(11), 0), np.eye(12)[11]]
+    data, schur = schur_for(Problem.from_arrays(np.ones(12), A, [1, 1]))
+    construction = ExploratoryConstruction(schur, "predictor", True, 0.5, 1.5, 6)
+    construction.direction(
+        Iterate(data, np.arange(12.0, 0, -1), np.zeros(2), np.ones(12)), 0.0, 1.0, lambda found: True
+    )
+    assert construction.count == 12
+
+
+@pytest.mark.parametrize("method", ["reduced", "reduced-local"])
+def test_reduction_saves_flops_in_the_steps_where_it_is_on(method):
+    problem = park_problem(12, 40, 5, 0.85, slack=100)
+    plain = trace(problem, method, **UNREDUCED)
+    assert set(plain.column("active_blocks")) == set(plain.column("predictor_blocks")) == {40}
+    for step, column, other in [
+        ("predictor", "predictor_blocks", "active_blocks"),
+        ("corrector", "active_blocks", "predictor_blocks"),
+    ]:
+        run = trace(problem, method, **UNREDUCED | {f"reduce_{step}": True})
+        assert run.result.status == "optimal"
+        assert run.result.objective == pytest.approx(plain.result.objective, rel=1e-6)
+        assert run.column(column)[-1] <= 12
+        assert set(run.column(other)) == {40}
+        assert run.result.statistics[f"{step}_flops"] < 0.75 * plain.result.statistics[f"{step}_flops"]
+        assert run.column("schur_flops").sum() == pytest.approx(run.result.statistics["schur_flops"])
+
+
+def test_rows_of_a_diagonal_block_are_dropped_one_by_one():
+    normals = np.random.default_rng(0).standard_normal((4, 300))
+    run = trace(Problem.from_arrays(np.ones(300), list(normals), np.ones(4)), "reduced")
+    assert run.result.status == "optimal"
+    assert 4 <= run.column("active_blocks").min() <= 30
+
+
+def test_condition_4_1_bounds_the_perturbation():
+    run = trace(park_problem(6, 10, 3, 0.6), "reduced-local", omega=0.4, c_epsilon=0.5)
+    phi = np.maximum(run.column("distance"), np.sqrt(run.column("tau")))
+    assert 0.1 < (run.column("delta_epsilon")[1:] / phi[:-1]).max() <= 0.5
+
+
+def test_repeated_correctors_give_superlinear_convergence():
+    problem = park_problem(12, 6, 4, 0.5)
+    run, dense = trace(problem, "reduced-local", {"tolerance": 1e-10}), DenseProblem(problem)
+    assert run.result.status == "optimal"
+    assert run.column("correctors").max() > 1
+    taus = run.column("tau")
+    for saved, tau in zip(run.checkpoints[:-1], taus[:-1], strict=True):
+        X, _, S = dense.point(saved)
+        assert distance(X, S, tau) <= min(tau**0.5, 0.17)  # (24)
+    ratios = (taus[1:] / taus[:-1])[-4:]
+    assert (np.diff(ratios) < 0).all()
+    assert ratios[-1] < 1e-3
+
+
+@pytest.mark.parametrize("share", [0, 0.25, 0.5])
+def test_park_problems_have_their_share_of_zero_blocks(share):
+    result = trace(park_problem(40, 8, 5, share, seed=3), "mehrotra").result
+    assert result.status == "optimal"
+    assert sum(np.abs(block).max() < 1e-4 for block in result.X) == 8 * share
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ((0, 2, 3), InputError, "m must be"),
+        ((12, 2, 3), InputError, "12 unknowns"),
+        ((3, 2, 3, 1.0), InputError, "fraction"),
+        ((10**4, 10**4, 100), LimitError, "entries"),
+    ],
+)
+def test_impossible_park_problems_are_refused(arguments, error, message):
+    with pytest.raises(error, match=message):
+        park_problem(*arguments)

@@ -1,0 +1,39 @@
+import subprocess
+
+import pytest
+
+from sdpmesh.workers.cluster import Cluster
+from tests.workers.stage import WORKERS, until
+
+
+@pytest.fixture(scope="session")
+def embedded():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "SDPMESH_THREADS"):
+            patch.delenv(name, raising=False)
+        cluster = Cluster(WORKERS)
+    with cluster:
+        yield cluster
+
+
+@pytest.fixture
+def cluster(embedded):
+    """The shared cluster, once it has got over whatever the last test did to it."""
+    embedded.wait()
+    until(lambda: not any(worker["jobs"] for worker in embedded.describe()["workers"]))
+    return embedded
+
+
+@pytest.fixture
+def spawn():
+    """subprocess.Popen, for processes that are killed when the test ends."""
+    processes = []
+
+    def start(command, **keywords):
+        processes.append(subprocess.Popen(command, **keywords))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
