@@ -1,1 +1,1 @@
-"""Factors, dense blocks, chordal kernels, conjugate gradients and preconditioners."""
+"""Factors, dense blocks, chordal kernels and conjugate gradients."""

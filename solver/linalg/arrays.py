@@ -10,6 +10,9 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types for them
 
+# A positive floor that keeps a division or a root finite, and is too small to change any other result.
+TINY = 1e-300
+
 
 def starts_of(counts: Ints) -> Ints:
     """Where each of consecutive runs of these lengths starts, and last where they all end."""

@@ -1,4 +1,4 @@
-"""Who has the cores during a solve.
+"""Divides the cores between the BLAS libraries and our own kernels during a solve.
 
 NumPy, SciPy and CHOLMOD each load their own OpenBLAS, and their idle threads spin against each other. So during a
 solve SciPy's pool alone has the threads: large dense work goes through `scipy.linalg`, and NumPy's `@` runs on one
@@ -20,9 +20,10 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Waking a thread takes about as long as a fifth of this many flops.
-LANE_FLOPS = 5e6
-# After a call, OpenBLAS's threads spin for about as long as half of this many flops.
+# A thread is worth waking for this many flops, which take about five times as long as the waking.
+THREAD_FLOPS = 5e6
+# OpenBLAS's threads spin for a while after a call. They pay only in a call of this many flops, which takes twice as
+# long.
 SPIN_FLOPS = 2e9
 
 
@@ -89,7 +90,7 @@ def set_cores(count: int) -> None:
 
 
 def library_loaded() -> None:
-    """Takes in the pools of a library that was imported late."""
+    """Registers the thread pools of a library that was imported late."""
     with _pools.lock:
         _pools.list()
         if _pools.solves:
@@ -102,7 +103,7 @@ def cores() -> int:
 
 @contextmanager
 def blas_threads(count: int) -> Iterator[None]:
-    """Narrows SciPy's pool for a stretch of a solve."""
+    """Limits the threads of SciPy's BLAS for part of a solve."""
     main = _pools.main() if _pools.cores > 1 else None
     before = main.num_threads if main else 0
     if main:
@@ -115,7 +116,7 @@ def blas_threads(count: int) -> Iterator[None]:
 
 
 def one_large_call(flops: float) -> AbstractContextManager[None]:
-    """Lends BLAS the cores between kernels, where that is worth the time that its threads then spend spinning."""
+    """Gives BLAS all cores for one call, if the call outweighs the time that its threads then spend spinning."""
     return blas_threads(cores() if flops >= SPIN_FLOPS else 1)
 
 
@@ -127,12 +128,12 @@ def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     return [function(items[0]), *(future.result() for future in others)]
 
 
-def lanes(flops: float) -> int:
+def useful_count(flops: float) -> int:
     """How many threads this much work is worth."""
-    return max(1, min(cores(), int(flops / LANE_FLOPS)))
+    return max(1, min(cores(), int(flops / THREAD_FLOPS)))
 
 
 def slices(length: int, flops: float) -> list[slice]:
     """range(length) in equal parts, one for each thread that the work is worth."""
-    count = max(1, min(lanes(flops), length))
+    count = max(1, min(useful_count(flops), length))
     return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]

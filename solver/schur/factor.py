@@ -19,13 +19,14 @@ from sdpmesh.solver.schur.resources import Resources
 
 Solve = Callable[[Floats], Floats]
 
-# Shares of M's diagonal that are added to it in turn, until it has a Cholesky factor.
+# These multiples of M's diagonal are added to it in turn, until it has a Cholesky factor.
 SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3)
-# The same in single precision, whose rounding errors are that much larger.
-ROUGH_SHIFTS = (1e-6, 3e-5, 1e-3)
-# A factorisation that takes more seconds starts from this shift, which is as small as M's own rounding errors, so as
-# not to fail. One that takes fewer than CHEAP_SECONDS always starts without a shift.
+# The shifts for single precision start higher, because its rounding errors are larger.
+SINGLE_PRECISION_SHIFTS = (1e-6, 3e-5, 1e-3)
+# A factorisation that takes more than COSTLY_SECONDS is too dear to repeat. It starts from CAUTIOUS_SHIFT, which is
+# as small as M's own rounding errors and rarely fails.
 COSTLY_SECONDS, CAUTIOUS_SHIFT = 0.05, 1e-14
+# A factorisation that takes less than this is cheap to repeat, so it always tries without a shift first.
 CHEAP_SECONDS = 1e-3
 # The shift that worked is tried first the next time, up to this one. A larger one would cost accuracy for good.
 LARGEST_REMEMBERED_SHIFT = 1e-13
@@ -45,7 +46,7 @@ class Storage(Protocol):
     size: int
 
     def factorise(self, values: Floats, shift: float) -> Solve | None:
-        """Overwrites the values. None where M + shift·diag(M) is not positive definite."""
+        """Overwrites the values. Returns None where M + shift·diag(M) is not positive definite."""
 
 
 class DenseStorage:
@@ -89,8 +90,8 @@ class Factoriser:
         return factor
 
     def rough_factor(self, storage: Storage, assemble: Callable[[], Floats]) -> Factor:
-        """The same for values in single precision."""
-        return self._first(storage, assemble, ROUGH_SHIFTS)
+        """Like `factor`, for values in single precision. The result is only good as a preconditioner."""
+        return self._first(storage, assemble, SINGLE_PRECISION_SHIFTS)
 
     def attempt(self, storage: Storage, values: Floats, shift: float) -> Factor | None:
         self._resources.poll()
@@ -105,7 +106,7 @@ class Factoriser:
 
 
 def dense_factor_seconds(m: int) -> float:
-    """The factorisation, and two passes over M."""
+    """The nominal time of a dense factorisation and of two passes over M."""
     return m**3 / 3 / DENSE_RATE + 2 * PASS * m * m
 
 

@@ -2,7 +2,7 @@
 
 # Flops a second of one core inside a large matrix product.
 CORE_RATE = 3.5e10
-# The same for a call that BLAS spreads over its threads. Plans assume two cores, so that they do not vary by machine.
+# Flops a second of a call that BLAS spreads over its threads. Plans assume two cores, so as not to vary by machine.
 DENSE_RATE = 2 * CORE_RATE
 # Flops a second of a sparse Cholesky factorisation, whose supernodes are small.
 SPARSE_RATE = 1.5e10

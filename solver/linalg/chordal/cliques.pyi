@@ -8,7 +8,7 @@ class CliqueKernels(FactorKernels):
     def ascend(
         self,
         nodes: Ints,
-        held: Ints,
+        deferred: Ints,
         steps: Floats,
         cliques: Floats,
         panels: Floats,
@@ -16,6 +16,6 @@ class CliqueKernels(FactorKernels):
         offsets: Ints,
         scratch: Floats,
     ) -> None: ...
-    def hand_up(self, nodes: Ints, panels: Floats, updates: Floats, offsets: Ints) -> None: ...
+    def add_to_parents(self, nodes: Ints, panels: Floats, updates: Floats, offsets: Ints) -> None: ...
     def descend(self, nodes: Ints, steps: Floats, panels: Floats, stack: Floats, offsets: Ints) -> None: ...
     def indefinite_cliques(self, panels: Floats, stack: Floats, offsets: Ints) -> Iterator[Floats]: ...

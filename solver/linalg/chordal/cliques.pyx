@@ -48,11 +48,12 @@ cdef class CliqueKernels(FactorKernels):
             for i in range(nn, c):
                 clique[i + j * c] = source[relative[i]]
 
-    def ascend(self, indices nodes, const unsigned char[::1] held, const double[::1] steps, const double[::1] cliques,
-               double[::1] panels, double[::1] updates, indices offsets, double[::1] scratch):
+    def ascend(self, indices nodes, const unsigned char[::1] deferred, const double[::1] steps,
+               const double[::1] cliques, double[::1] panels, double[::1] updates, indices offsets,
+               double[::1] scratch):
         """The first half of V ← S⁻¹ V S⁻¹ on the pattern: the derivative of the factorisation, leaves to root.
 
-        `updates` is zero before and after a whole pass. A `held` supernode keeps its update until `hand_up`.
+        `updates` is zero before and after a whole pass. A `deferred` supernode keeps its update until `add_to_parents`.
         """
         cdef index k, s, nn, na, c, i, j
         cdef const double* step
@@ -83,7 +84,7 @@ cdef class CliqueKernels(FactorKernels):
                     for j in range(na):
                         for i in range(j, na):
                             update[i + j * na] -= outer[i + j * na] + outer[j + i * na]
-                    if not held[s]:
+                    if not deferred[s]:
                         self.extend_add(s, &panels[0], &updates[0], &offsets[0])
                 # The panel becomes [D⁻¹ K_NN D⁻¹; Y_AA K_AN D⁻¹].
                 gemm(b'N', b'N', c, nn, nn, 1, front, c, step, c, 0, work, c)
@@ -91,7 +92,7 @@ cdef class CliqueKernels(FactorKernels):
                 gemm(b'N', b'N', na, nn, na, 1, &cliques[self.clique_starts[s]] + nn + nn * c, c, work + nn, c,
                      0, front + nn, c)
 
-    def hand_up(self, indices nodes, double[::1] panels, double[::1] updates, indices offsets):
+    def add_to_parents(self, indices nodes, double[::1] panels, double[::1] updates, indices offsets):
         cdef index k
         with nogil:
             for k in range(nodes.shape[0]):

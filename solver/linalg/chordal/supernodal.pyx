@@ -27,7 +27,7 @@ cdef class FactorKernels:
     def load(self, indices starts, const int[::1] rows, const double[::1] values, indices position, double[::1] panels):
         """Copies a CSC factor, whose row i is our row position[i]. What lies outside our pattern is zero."""
         cdef index n = len(position), j, p, s, latest = -1, i
-        cdef index[::1] place = np.zeros(n, np.intp), owner = np.full(n, -1, np.intp)
+        cdef index[::1] local_row = np.zeros(n, np.intp), owner = np.full(n, -1, np.intp)
         cdef double* column
         with nogil:
             panels[:] = 0
@@ -36,13 +36,13 @@ cdef class FactorKernels:
                 if s != latest:
                     for p in range(self.size[s]):
                         i = self.rows[self.row_starts[s] + p]
-                        place[i], owner[i] = p, s
+                        local_row[i], owner[i] = p, s
                     latest = s
                 column = &panels[self.panel_starts[s] + (position[j] - self.first[s]) * self.size[s]]
                 for p in range(starts[j], starts[j + 1]):
                     i = position[rows[p]]
                     if owner[i] == s:
-                        column[place[i]] = values[p]
+                        column[local_row[i]] = values[p]
 
     def forward(self, const double[::1] factor, double[:, ::1] x, unsigned char[::1] reached):
         """x ← L⁻¹ x. It skips the supernodes that sparse right-hand sides never reach, and marks the others."""

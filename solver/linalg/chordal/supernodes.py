@@ -18,8 +18,8 @@ from sdpmesh.solver.linalg.chordal import symbolic
 
 def _weights(terms: dict[tuple[int, int], float]) -> Floats:
     weights = np.zeros((4, 4))
-    for place, weight in terms.items():
-        weights[place] = weight
+    for powers, weight in terms.items():
+        weights[powers] = weight
     return weights
 
 
@@ -28,7 +28,7 @@ def _weights(terms: dict[tuple[int, int], float]) -> Floats:
 HESSIAN_COST = _weights({(0, 0): 3e4, (0, 2): 60, (2, 0): 60, (1, 1): 60, (1, 2): 6, (2, 1): 6, (3, 0): 4})
 SOLVE_COST = _weights({(0, 0): 100, (0, 1): 24, (1, 1): 4, (2, 0): 3})  # for each right-hand side
 CLIQUE_COST = _weights({(0, 0): 1e4, (0, 2): 30, (1, 1): 2000, (2, 0): 1000, (0, 3): 1 / 3, (1, 2): 1, (2, 1): 1})
-EXACT = _weights({})
+EXACT = _weights({})  # merges only the supernodes that add no fill
 
 
 @dataclass(frozen=True)
@@ -96,14 +96,18 @@ class Supernodes:
         return symbolic.find_rows(self.rows, self.row_starts, np.asarray(nodes, np.intp), np.asarray(rows, np.intp))
 
     def locate(self, row: Ints, col: Ints, starts: Ints) -> Ints:
-        """The places of entries with row ≥ col among the panels or the cliques, whichever `starts` belongs to."""
+        """The flat indices of entries with row ≥ col among the panels or the cliques, whichever `starts` belongs to."""
         node = self.node[col]
         return starts[node] + (col - self.first[node]) * self.size[node] + self.find(node, row)
 
     def triangle(self) -> tuple[Ints, Ints, Ints]:
-        """Row, column and place among the panels of every entry of the lower triangle, column by column."""
+        """Row, column and flat index among the panels of every entry of the lower triangle, column by column."""
         node = self.node
         inside = np.arange(self.n) - self.first[node]
         counts = self.size[node] - inside
-        places = ranges(self.panel_starts[node] + inside * (self.size[node] + 1), counts)
-        return self.rows[ranges(self.row_starts[node] + inside, counts)], np.repeat(np.arange(self.n), counts), places
+        flat_indices = ranges(self.panel_starts[node] + inside * (self.size[node] + 1), counts)
+        return (
+            self.rows[ranges(self.row_starts[node] + inside, counts)],
+            np.repeat(np.arange(self.n), counts),
+            flat_indices,
+        )

@@ -125,8 +125,8 @@ def clique_rows(const index[::1] starts, const index[::1] columns, const index[:
 
 def find_rows(const index[::1] rows, const index[::1] row_starts, const index[::1] nodes, const index[::1] wanted):
     """Where each wanted row stands among the rows of its supernode, or −1."""
-    places = np.empty(len(wanted), np.intp)
-    cdef index[::1] place = places
+    local_rows = np.empty(len(wanted), np.intp)
+    cdef index[::1] local_row = local_rows
     cdef index k, low, high, middle
     with nogil:
         for k in range(wanted.shape[0]):
@@ -137,8 +137,8 @@ def find_rows(const index[::1] rows, const index[::1] row_starts, const index[::
                     low = middle + 1
                 else:
                     high = middle
-            place[k] = low - row_starts[nodes[k]] if rows[low] == wanted[k] else -1
-    return places
+            local_row[k] = low - row_starts[nodes[k]] if rows[low] == wanted[k] else -1
+    return local_rows
 
 
 def sum_up(const index[::1] parent, const double[::1] values):

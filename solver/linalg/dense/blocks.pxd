@@ -1,4 +1,4 @@
 cdef bint factorise_block(double* a, int n) noexcept nogil
 cdef void multiply_block(
-    const double* a, const double* b, double* out, int n, bint flip_a, bint flip_b
+    const double* a, const double* b, double* out, int n, bint transpose_a, bint transpose_b
 ) noexcept nogil

@@ -23,6 +23,7 @@ cdef enum:
     SMALL = 16  # up to this order, plain loops beat LAPACK's cost per call
     TILE = 16  # a tile's rows stay in the first-level cache while it is transposed
     SPARSE = 7  # vector loops over one entry in this many cost as much as a matrix product
+    LEAST_SPARSE = 64  # up to this order, a matrix product is quicker than looking for zeros
 
 cdef int ONE = 1
 
@@ -48,21 +49,21 @@ cdef bint factorise_block(double* a, int n) noexcept nogil:
 
 
 cdef void multiply_block(
-    const double* a, const double* b, double* out, int n, bint flip_a, bint flip_b
+    const double* a, const double* b, double* out, int n, bint transpose_a, bint transpose_b
 ) noexcept nogil:
     cdef double one = 1, zero = 0
-    cdef char first = b"T" if flip_b else b"N", second = b"T" if flip_a else b"N"
+    cdef char first = b"T" if transpose_b else b"N", second = b"T" if transpose_a else b"N"
     dgemm(&first, &second, &n, &n, &n, &one, <double*> b, &n, <double*> a, &n, &zero, out, &n)
 
 
-cdef inline void blend(double* a, Py_ssize_t n, double share) noexcept nogil:
-    """Makes a block symmetric, with this share from its upper triangle and the rest from the lower."""
+cdef inline void blend(double* a, Py_ssize_t n, double weight) noexcept nogil:
+    """Makes a block symmetric, as the mean of its triangles with this weight on the upper one."""
     cdef Py_ssize_t i, j, down, across
     for down in range((n + TILE - 1) // TILE):
         for across in range(down, (n + TILE - 1) // TILE):
             for i in range(down * TILE, min(n, down * TILE + TILE)):
                 for j in range(max(i + 1, across * TILE), min(n, across * TILE + TILE)):
-                    a[i * n + j] = share * a[i * n + j] + (1 - share) * a[j * n + i]
+                    a[i * n + j] = weight * a[i * n + j] + (1 - weight) * a[j * n + i]
                     a[j * n + i] = a[i * n + j]
 
 
@@ -112,14 +113,14 @@ def inverse(const int[::1] orders, const double[::1] factor, double[::1] out):
 
 
 def multiply(
-    const int[::1] orders, const double[::1] a, const double[::1] b, double[::1] out, bint flip_a, bint flip_b
+    const int[::1] orders, const double[::1] a, const double[::1] b, double[::1] out, bint transpose_a, bint transpose_b
 ):
-    """A B, where a flipped operand is transposed."""
+    """A B, with either operand transposed on request."""
     cdef Py_ssize_t block, n, at = 0
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
-            multiply_block(&a[at], &b[at], &out[at], n, flip_a, flip_b)
+            multiply_block(&a[at], &b[at], &out[at], n, transpose_a, transpose_b)
             at += n * n
 
 
@@ -147,7 +148,7 @@ def multiply_symmetric(const int[::1] orders, const double[::1] a, const double[
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
-            if n > 4 * SMALL and gather(&b[at], n, &starts[0], &columns[0], &values[0]):
+            if n > LEAST_SPARSE and gather(&b[at], n, &starts[0], &columns[0], &values[0]):
                 for part in range((n + STRIP - 1) // STRIP):
                     first = at + min(part * STRIP, n - STRIP)  # the last strip overlaps the one before
                     for i in range(n):
@@ -162,17 +163,20 @@ def multiply_symmetric(const int[::1] orders, const double[::1] a, const double[
 
 def multiply_at(
     const int[::1] orders, const double[::1] a, const double[::1] b, double[::1] out,
-    const long long[::1] places, const long long[::1] starts,
+    const long long[::1] flat_indices, const long long[::1] starts,
 ):
-    """A Bᵀ, for certain only at each block's `places[starts[block]:starts[block + 1]]` and their mirror images."""
-    cdef Py_ssize_t block, place, i, j, at = 0
+    """A Bᵀ at each block's `flat_indices[starts[block]:starts[block + 1]]` and their mirror images.
+
+    The other entries of `out` may or may not be written.
+    """
+    cdef Py_ssize_t block, k, i, j, at = 0
     cdef int n
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
-            if n > 4 * SMALL and 2 * (starts[block + 1] - starts[block]) * SPARSE < <Py_ssize_t> n * n:
-                for place in range(starts[block], starts[block + 1]):
-                    i, j = (places[place] - at) // n, (places[place] - at) % n
+            if n > LEAST_SPARSE and 2 * (starts[block + 1] - starts[block]) * SPARSE < <Py_ssize_t> n * n:
+                for k in range(starts[block], starts[block + 1]):
+                    i, j = (flat_indices[k] - at) // n, (flat_indices[k] - at) % n
                     out[at + i * n + j] = ddot(&n, <double*> &a[at + i * n], &ONE, <double*> &b[at + j * n], &ONE)
                     if i != j:
                         out[at + j * n + i] = ddot(&n, <double*> &a[at + j * n], &ONE, <double*> &b[at + i * n], &ONE)
@@ -191,16 +195,16 @@ def symmetrise(const int[::1] orders, double[::1] a):
             at += n * n
 
 
-def congruence(const int[::1] orders, const double[::1] g, double[:, ::1] stack, bint flip):
-    """Overwrites the blocks D in each row of the stack with G D Gᵀ, or if flipped with Gᵀ D G."""
+def congruence(const int[::1] orders, const double[::1] g, double[:, ::1] stack, bint transpose):
+    """Overwrites the blocks D in each row of the stack with G D Gᵀ, or if `transpose` with Gᵀ D G."""
     cdef Py_ssize_t block, row, n = np.max(orders, initial=1), at = 0
     cdef double[::1] half = np.empty(n * n)
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
             for row in range(stack.shape[0]):
-                multiply_block(&g[at], &stack[row, at], &half[0], n, flip, False)
-                multiply_block(&half[0], &g[at], &stack[row, at], n, False, not flip)
+                multiply_block(&g[at], &stack[row, at], &half[0], n, transpose, False)
+                multiply_block(&half[0], &g[at], &stack[row, at], n, False, not transpose)
                 blend(&stack[row, at], n, 0.5)
             at += n * n
 
@@ -208,12 +212,12 @@ def congruence(const int[::1] orders, const double[::1] g, double[:, ::1] stack,
 def eigenvalues(const int[::1] orders, double[::1] a, double[::1] values):
     """Each symmetric block's eigenvalues, ascending. Destroys the blocks. False where LAPACK fails."""
     cdef Py_ssize_t block, at = 0, first = 0
-    cdef int n = np.max(orders, initial=1), size = 66 * n + 1, whole, info = 0
+    cdef int n = np.max(orders, initial=1), size = 66 * n + 1, integer_work, info = 0  # LAPACK's block size is ≤ 64
     cdef double[::1] work = np.empty(size)
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
-            dsyevd("N", "L", &n, &a[at], &n, &values[first], &work[0], &size, &whole, &ONE, &info)
+            dsyevd("N", "L", &n, &a[at], &n, &values[first], &work[0], &size, &integer_work, &ONE, &info)
             if info:
                 break
             at, first = at + <Py_ssize_t> n * n, first + n
@@ -223,14 +227,14 @@ def eigenvalues(const int[::1] orders, double[::1] a, double[::1] values):
 def singular_vectors(const int[::1] orders, double[::1] a, double[::1] values):
     """Overwrites each block A = Q Σ Vᵀ with Vᵀ, and gives Σ. False where LAPACK fails."""
     cdef Py_ssize_t block, at = 0, first = 0
-    cdef int n = np.max(orders, initial=1), size = 5 * n * n + 200 * n, info = 0
+    cdef int n = np.max(orders, initial=1), size = 5 * n * n + 200 * n, info = 0  # dgesdd's workspace
     cdef double[::1] work = np.empty(size), other = np.empty(n * n)
-    cdef int[::1] whole = np.empty(8 * n, np.intc)
+    cdef int[::1] integer_work = np.empty(8 * n, np.intc)
     with nogil:
         for block in range(orders.shape[0]):
             n = orders[block]
             dgesdd("O", &n, &n, &a[at], &n, &values[first], &other[0], &n, &other[0], &n, &work[0], &size,
-                   &whole[0], &info)
+                   &integer_work[0], &info)
             if info:
                 break
             at, first = at + <Py_ssize_t> n * n, first + n

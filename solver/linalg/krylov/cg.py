@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.arrays import TINY, Floats
 
 Operator = Callable[[Floats], Floats]
+
+# The error is estimated from the last 1 / WINDOW_DIVISOR of the steps, since slow convergence needs a longer window.
+WINDOW_DIVISOR = 4
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def conjugate_gradients(
     if math.sqrt(r @ r) <= residual:
         return Solution(x, r, 0)
     result_x, result_r = (x, r) if energy else (x.copy(), r.copy())
-    direction, gains, total = precondition(r).copy(), [], 0.0
+    direction, increments, total = precondition(r).copy(), [], 0.0
     rz = float(r @ direction)
     for iteration in range(1, limit + 1):
         if poll:
@@ -52,18 +55,18 @@ def conjugate_gradients(
         alpha = rz / curvature
         x += alpha * direction
         r -= alpha * image
-        gains.append(alpha * rz)
-        total += gains[-1]
+        increments.append(alpha * rz)
+        total += increments[-1]
         if not energy:
             change = r - result_r
-            share = -(result_r @ change) / max(float(change @ change), 1e-300)
-            result_x += share * (x - result_x)
-            result_r += share * change
-        # Slow convergence needs a longer window for the same confidence.
-        if math.sqrt(result_r @ result_r) <= residual or sum(gains[-1 - iteration // 4 :]) <= energy**2 * total:
+            weight = -(result_r @ change) / max(float(change @ change), TINY)
+            result_x += weight * (x - result_x)
+            result_r += weight * change
+        squared_error = sum(increments[-1 - iteration // WINDOW_DIVISOR :])
+        if math.sqrt(result_r @ result_r) <= residual or squared_error <= energy**2 * total:
             return Solution(result_x, result_r, iteration)
         z = precondition(r)
         rz, previous = float(r @ z), rz
         direction *= rz / previous
         direction += z
-    return Solution(result_x, result_r, len(gains))
+    return Solution(result_x, result_r, len(increments))

@@ -14,6 +14,12 @@ from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
 
+# Nested dissection gives the balanced tree that the threaded kernels need. It costs more than it saves below
+# DISSECTION_ORDER, or where the triangle has more than n² / DISSECTION_DIVISOR entries.
+DISSECTION_ORDER, DISSECTION_DIVISOR = 500, 20
+# These multiples of the largest entry are tried as shifts. They run from rounding level to past any matrix's norm.
+RELATIVE_SHIFTS = 10.0 ** np.arange(-16, 7)
+
 
 class SparseCholesky(Protocol):
     """One analysed pattern and its latest factor, with L Lᵀ = matrix[permutation][:, permutation]."""
@@ -69,10 +75,10 @@ def sparse_violation(matrix: Sparse) -> float:
 
 def _least_shift(matrix: Sparse) -> tuple[SparseCholesky, float]:
     n, triangle = matrix.shape[0], sp.tril(matrix, format="coo")
-    places = np.append(triangle.row, np.arange(n)), np.append(triangle.col, np.arange(n))
-    lower = sp.csc_array((np.append(triangle.data, np.zeros(n)), places), (n, n))
+    coordinates = np.append(triangle.row, np.arange(n)), np.append(triangle.col, np.arange(n))
+    lower = sp.csc_array((np.append(triangle.data, np.zeros(n)), coordinates), (n, n))
     factor, scale = analyse(lower), np.abs(lower.data).max() or 1.0
-    for shift in [0.0, *scale * 10.0 ** np.arange(-16, 7)]:
+    for shift in [0.0, *scale * RELATIVE_SHIFTS]:
         values = lower.data.copy()
         values[lower.indptr[:-1]] += shift
         if factor.factorise(values):
@@ -96,11 +102,10 @@ class _Cholmod(_Factor):
         self._matrix = sp.csc_matrix(
             (np.ones(lower.nnz), lower.indices.astype(np.int32), lower.indptr.astype(np.int32)), lower.shape
         )
-        self._refusal = cholmod.CholmodNotPositiveDefiniteError
-        # Supernodal, since the simplicial LDLᵀ accepts indefinite matrices. Nested dissection gives the balanced
-        # tree that the threaded kernels need, but costs more than it saves on small or nearly full patterns.
+        self._not_definite = cholmod.CholmodNotPositiveDefiniteError
+        # The mode is supernodal, since the simplicial LDLᵀ accepts indefinite matrices.
         n = lower.shape[0]
-        ordering = "metis" if n >= 500 and lower.nnz < n * n / 20 else "amd"
+        ordering = "metis" if n >= DISSECTION_ORDER and lower.nnz < n * n / DISSECTION_DIVISOR else "amd"
         try:
             self._factor = cholmod.analyze(self._matrix, mode="supernodal", ordering_method=ordering)
         except cholmod.CholmodNotInstalledError:
@@ -117,7 +122,7 @@ class _Cholmod(_Factor):
         self._matrix.data[:] = values
         try:
             self._factor.cholesky_inplace(self._matrix)
-        except self._refusal:
+        except self._not_definite:
             return False
         return True
 

@@ -1,6 +1,7 @@
 """Sums the semidefinite blocks' contributions to M, on this process's threads or on a cluster.
 
-A *span* is a row (block, first term, end of its terms, where the block lies in L and R).
+A *span* is a range of one block's terms. It is stored as a row of four numbers: the block, the first term, the end of
+the terms, and the offset of the block in L and R.
 """
 
 from __future__ import annotations
@@ -21,23 +22,25 @@ from sdpmesh.solver.schur.from_blocks.terms import Terms
 from sdpmesh.solver.schur.resources import Resources
 from sdpmesh.solver.schur.scatter import Scatter
 
-# Local work is cut into stretches of about this many seconds, with a poll between them.
-STRETCH = 0.25
-# Threads pay above this many seconds of work, and that many more for each value of M that they have to add up.
+# Local work is cut into parts of about this many seconds, so that a request to stop is soon noticed.
+POLL_SECONDS = 0.25
+# Threads pay where the work takes more than THREAD_SECONDS, plus SUM_SECONDS for each value of their private copies of
+# M, which have to be added up afterwards.
 THREAD_SECONDS, SUM_SECONDS = 1e-3, 1e-8
-# Pieces are dealt as lanes come free. More of them even out the load, but each costs a task and a result.
-PIECES_PER_LANE = 3
+# A cluster gets up to this many pieces for each worker thread. More pieces even out the load, but each costs a task.
+PIECES_PER_THREAD = 3
+# A piece should take at least this long, so that the overhead of its task stays small.
 PIECE_SECONDS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Spans with just their own blocks of L and R. `right` is None where it equals `left`."""
+    """Spans with just their private blocks of L and R. `right` is None where it equals `left`."""
 
     spans: Ints
     left: Floats
     right: Floats | None
-    products: int | None  # how many, where they are returned as they come instead of summed into a matrix
+    products: int | None  # the number of inner products to return unsummed, or None to return their sum as a matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,44 +68,51 @@ class BlockSums:
         self.layout, self.terms, self.storage, self.run = layout, terms, storage, run
         self._kernels: list[Kernel] = []  # one for each thread
         self._work = BlockWork(terms, storage.compact_size, storage.compact_address)
-        self._elapsed = np.append(0, terms.seconds.cumsum())
+        self._running_seconds = np.append(0, terms.seconds.cumsum())
 
     def add(self, values: Floats, left: Floats, right: Floats, blocks: Ints) -> None:
+        """Adds these blocks' contributions to M's `values`."""
         first_term = self.terms.first_term
         spans = np.stack([blocks, first_term[blocks], first_term[blocks + 1], self.layout.unit_starts[blocks]], axis=1)
         spans = spans[spans[:, 1] < spans[:, 2]]
-        seconds, scatter = float(self._between(self._elapsed, spans).sum()), self.run.scatter
-        if scatter and len(spans) and self._scattered(scatter, values, left, right, spans, seconds):
+        seconds, scatter = float(self._span_totals(self._running_seconds, spans).sum()), self.run.scatter
+        if scatter and len(spans) and self._add_on_cluster(scatter, values, left, right, spans, seconds):
             return
-        # Parts of one block write to different entries of M. Threads on different blocks need their own sums.
-        alone = len(spans) == 1
-        lanes = threads.cores() if seconds > THREAD_SECONDS + (0 if alone else SUM_SECONDS * len(values)) else 1
-        sums = [values, *(values if alone else np.zeros_like(values) for _ in range(1, lanes))]
-        self._kernels += [Kernel(self.terms) for _ in range(len(self._kernels), lanes)]
-        parts = self._cut(spans, lanes * math.ceil(seconds / lanes / STRETCH))
+        # Parts of one block write to different entries of M. Threads on different blocks need their private sums.
+        one_block = len(spans) == 1
+        n_threads = threads.cores() if seconds > THREAD_SECONDS + (0 if one_block else SUM_SECONDS * len(values)) else 1
+        sums = [values, *(values if one_block else np.zeros_like(values) for _ in range(1, n_threads))]
+        self._kernels += [Kernel(self.terms) for _ in range(len(self._kernels), n_threads)]
+        parts = self._partition(spans, n_threads * math.ceil(seconds / n_threads / POLL_SECONDS))
 
         def add_part(number: int) -> None:
-            self._kernels[number % lanes].add(parts[number], left, right, self.storage.target(sums[number % lanes]))
+            self._kernels[number % n_threads].add(
+                parts[number], left, right, self.storage.target(sums[number % n_threads])
+            )
 
-        with threads.blas_threads(1) if lanes > 1 else nullcontext():
-            for first in range(0, len(parts), lanes):
+        with threads.blas_threads(1) if n_threads > 1 else nullcontext():
+            for first in range(0, len(parts), n_threads):
                 self.run.poll()
-                threads.each(add_part, range(first, min(first + lanes, len(parts))))
-        for own in [] if alone else sums[1:]:
-            values += own
+                threads.each(add_part, range(first, min(first + n_threads, len(parts))))
+        for private in [] if one_block else sums[1:]:
+            values += private
 
-    def _scattered(
+    def _add_on_cluster(
         self, scatter: Scatter, values: Floats, left: Floats, right: Floats, spans: Ints, seconds: float
     ) -> bool:
-        lanes = max(1, scatter.lanes)
-        count = lanes * min(PIECES_PER_LANE, max(1, int(seconds / lanes / PIECE_SECONDS)))
+        """Returns False, with nothing added, where the cluster does not pay."""
+        n_threads = max(1, scatter.lanes)
+        count = n_threads * min(PIECES_PER_THREAD, max(1, int(seconds / n_threads / PIECE_SECONDS)))
         # A few large blocks, or a sparse M, have fewer products in all than the pieces' matrices would have entries.
-        products, matrices = int(self._between(self.terms.first_pair, spans).sum()), count * self.storage.compact_size
+        products, matrices = (
+            int(self._span_totals(self.terms.first_pair, spans).sum()),
+            count * self.storage.compact_size,
+        )
         areas = self.layout.orders[spans[:, 0]] ** 2.0
-        sent = (areas.sum() + (lanes - 1) * areas.max()) * (1 if left is right else 2)
+        sent = (areas.sum() + (n_threads - 1) * areas.max()) * (1 if left is right else 2)
         if not scatter.pays(seconds, 8 * (sent + min(products, matrices))):
             return False
-        parts = self._cut(spans, count)
+        parts = self._partition(spans, count)
         pieces = [self._piece(part, left, right, products < matrices) for part in parts]
         if products < matrices:
             target = self.storage.target(values)
@@ -112,8 +122,8 @@ class BlockSums:
             self.storage.add_compact(values, scatter.total(self._work, None, pieces, self.run.poll))
         return True
 
-    def _cut(self, spans: Ints, count: int) -> list[Ints]:
-        """At most that many lists of spans, of about equal cost."""
+    def _partition(self, spans: Ints, count: int) -> list[Ints]:
+        """Splits the spans into at most `count` lists of about equal cost."""
         if count <= 1:
             return [spans]
         lengths = spans[:, 2] - spans[:, 1]
@@ -129,10 +139,11 @@ class BlockSums:
 
     def _piece(self, spans: Ints, left: Floats, right: Floats, unsummed: bool) -> Piece:
         areas = self.layout.orders[spans[:, 0]].astype(np.int64) ** 2
-        places, spans = ranges(spans[:, 3], areas), np.c_[spans[:, :3], starts_of(areas)[:-1]]
-        products = int(self._between(self.terms.first_pair, spans).sum()) if unsummed else None
-        return Piece(spans, left[places], None if left is right else right[places], products)
+        flat_indices, spans = ranges(spans[:, 3], areas), np.c_[spans[:, :3], starts_of(areas)[:-1]]
+        products = int(self._span_totals(self.terms.first_pair, spans).sum()) if unsummed else None
+        return Piece(spans, left[flat_indices], None if left is right else right[flat_indices], products)
 
     @staticmethod
-    def _between(running: Floats | Ints, spans: Ints) -> Floats | Ints:
+    def _span_totals(running: Floats | Ints, spans: Ints) -> Floats | Ints:
+        """Each span's total of a quantity, given the running sum of that quantity over the terms."""
         return running[spans[:, 2]] - running[spans[:, 1]]

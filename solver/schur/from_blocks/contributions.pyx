@@ -3,7 +3,7 @@
 # distutils: include_dirs = sdpmesh/solver/linalg/dense
 """Adds blocks' contributions A_j • (L A_i R) to the Schur matrix. See `terms.Terms` for the arrays.
 
-For a few terms i at a time: write L A_i R = QᵀP, evaluate it at the places that the terms j ≥ i use, and take
+For a few terms i at a time: write L A_i R = QᵀP, evaluate it at the positions that the terms j ≥ i use, and take
 the inner products with those terms.
 """
 
@@ -22,6 +22,7 @@ cdef extern from "vector_loops.h" nogil:
 
 cdef enum:
     PANEL = 32  # terms that share one product with a dense table
+    SHORT_ROW = 32  # up to this length, a plain loop beats a call to BLAS
 
 cdef int ONE = 1
 cdef double PLUS = 1, ZERO = 0
@@ -29,7 +30,7 @@ cdef double PLUS = 1, ZERO = 0
 
 cdef inline void add_row(int n, double scale, const double* source, double* target) noexcept nogil:
     cdef int i
-    if n > 32:
+    if n > SHORT_ROW:
         daxpy(&n, &scale, <double*> source, &ONE, target, &ONE)
     else:
         for i in range(n):
@@ -37,24 +38,24 @@ cdef inline void add_row(int n, double scale, const double* source, double* targ
 
 
 cdef inline void sample(
-    const double* q, const double* p, Py_ssize_t n, int rank, const int* places, Py_ssize_t count, double* out,
+    const double* q, const double* p, Py_ssize_t n, int rank, const int* positions, Py_ssize_t count, double* out,
     Py_ssize_t stride,
 ) noexcept nogil:
-    """QᵀP + PᵀQ at the places."""
+    """QᵀP + PᵀQ at the positions."""
     cdef Py_ssize_t at, k, a, b
     cdef double total
     for at in range(count):
-        a, b, total = places[2 * at], places[2 * at + 1], 0
+        a, b, total = positions[2 * at], positions[2 * at + 1], 0
         for k in range(rank):
             total += q[k * n + a] * p[k * n + b] + q[k * n + b] * p[k * n + a]
         out[at * stride] = total
 
 
 cdef class Target:
-    """Where the products of a group's members i ≤ j go in `values`, which may be of single precision.
+    """Adds the inner products of constraints i ≤ j into `values`, which may be of single precision.
 
-    With `row_starts`, to row_starts[smaller constraint] + larger constraint. With `slots`, to the slot that is listed
-    for that pair. With neither, one after another as they come.
+    With `row_starts`, a product goes to row_starts[i] + j. With `slots`, it goes to the slot that is listed for its
+    pair. With neither, the products are stored one after another.
     """
 
     cdef double[::1] doubles
@@ -74,7 +75,7 @@ cdef class Target:
     cdef void add(
         self, const int* members, Py_ssize_t count, Py_ssize_t pair, double scale, const double* products
     ) noexcept nogil:
-        """The products of members[0] with each of the members. `pair` numbers the first of them."""
+        """Adds the products of members[0] with each of the members. `pair` numbers the first of them."""
         cdef Py_ssize_t j, at, own = members[0], start
         if self.by_row:
             start = self.row_starts[own]
@@ -105,7 +106,7 @@ cdef class Target:
                     self.add(&members[i], last - i, first_pair[i], weights[column] * values[i], &values[i])
 
     def add_products(self, terms, const long long[:, ::1] spans, const double[::1] products):
-        """What a Target without addresses has gathered from these spans."""
+        """Adds the products that a Target with neither `row_starts` nor `slots` has stored for these spans."""
         cdef const long long[::1] first_term = terms.first_term, first_pair = terms.first_pair
         cdef const int[::1] members = terms.constraint
         cdef Py_ssize_t span, term, count, at = 0
@@ -120,25 +121,26 @@ cdef class Target:
 cdef class Kernel:
     """The terms and some scratch space. One thread uses it at a time."""
 
-    cdef const long long[::1] first_term, first_entry, first_place, first_pair, first_cell
-    cdef const int[::1] orders, constraint, row, col, place, rank, needed
-    cdef const int[:, ::1] places
+    cdef const long long[::1] first_term, first_entry, first_position, first_pair, first_cell
+    cdef const int[::1] orders, constraint, row, col, position, rank, needed
+    cdef const int[:, ::1] positions
     cdef const signed char[::1] formula, whole
     cdef const double[::1] value, tables
     cdef double[::1] q, p, square, sampled, products
     cdef int[::1] slot
 
     def __init__(self, terms):
-        self.first_term, self.first_entry, self.first_place = terms.first_term, terms.first_entry, terms.first_place
+        self.first_term, self.first_entry = terms.first_term, terms.first_entry
+        self.first_position, self.position, self.positions = terms.first_position, terms.position, terms.positions
         self.first_pair, self.first_cell, self.tables = terms.first_pair, terms.first_cell, terms.tables
         self.orders, self.constraint, self.row, self.col = terms.orders, terms.constraint, terms.row, terms.col
-        self.place, self.rank, self.needed, self.places = terms.place, terms.rank, terms.needed, terms.places
+        self.rank, self.needed = terms.rank, terms.needed
         self.formula, self.whole, self.value = terms.formula, terms.whole, terms.value
         n = int(terms.orders.max(initial=1))
         self.q, self.p, self.square = np.empty(n * n), np.empty(n * n), np.empty(n * n)
         counts = np.diff(terms.first_term)
         widths = np.where(terms.first_cell[:len(counts)] < terms.first_cell[1:], np.minimum(counts, PANEL), STRIP)
-        self.sampled = np.zeros((widths * np.diff(terms.first_place)).max(initial=1))
+        self.sampled = np.zeros((widths * np.diff(terms.first_position)).max(initial=1))
         self.products = np.empty(PANEL * counts.max(initial=1))
         self.slot = np.full(n, -1, np.intc)
 
@@ -157,30 +159,30 @@ cdef class Kernel:
         Target target,
     ) noexcept nogil:
         cdef bint tabled = self.first_cell[block + 1] > self.first_cell[block]
-        cdef int width, lane, count, places = self.first_place[block + 1] - self.first_place[block]
+        cdef int width, k, count, positions = self.first_position[block + 1] - self.first_position[block]
         cdef const double* table
         cdef Py_ssize_t term, entry
         while first < last:
             width, count = min(last - first, PANEL if tabled else STRIP), self.first_term[block + 1] - first
-            for lane in range(width):
-                self.factor(first + lane, self.orders[block], left, right)
+            for k in range(width):
+                self.factor(first + k, self.orders[block], left, right)
                 if tabled:
-                    self.evaluate(block, first + lane, places, &self.sampled[<Py_ssize_t> lane * places], 1)
+                    self.evaluate(block, first + k, positions, &self.sampled[<Py_ssize_t> k * positions], 1)
                 else:
-                    self.evaluate(block, first + lane, self.needed[first + lane], &self.sampled[lane], STRIP)
+                    self.evaluate(block, first + k, self.needed[first + k], &self.sampled[k], STRIP)
             if tabled:
-                table = &self.tables[self.first_cell[block] + (first - self.first_term[block]) * places]
-                dgemm("T", "N", &count, &width, &places, &PLUS, <double*> table, &places, &self.sampled[0], &places,
-                      &ZERO, &self.products[0], &count)
+                table = &self.tables[self.first_cell[block] + (first - self.first_term[block]) * positions]
+                dgemm("T", "N", &count, &width, &positions, &PLUS, <double*> table, &positions, &self.sampled[0],
+                      &positions, &ZERO, &self.products[0], &count)
             else:
                 for term in range(first, first + count):
                     entry = self.first_entry[term]
-                    mix_strip(self.first_entry[term + 1] - entry, &self.place[entry], &self.value[entry],
+                    mix_strip(self.first_entry[term + 1] - entry, &self.position[entry], &self.value[entry],
                               &self.sampled[0], &self.products[term - first], count)
-            for lane in range(width):
+            for k in range(width):
                 target.add(
-                    &self.constraint[first + lane], count - lane, self.first_pair[first + lane], 1,
-                    &self.products[lane * count + lane],
+                    &self.constraint[first + k], count - k, self.first_pair[first + k], 1,
+                    &self.products[k * count + k],
                 )
             first += width
 
@@ -238,19 +240,19 @@ cdef class Kernel:
     cdef void evaluate(
         self, Py_ssize_t block, Py_ssize_t term, Py_ssize_t count, double* out, Py_ssize_t stride
     ) noexcept nogil:
-        """QᵀP + PᵀQ at the block's first `count` places."""
+        """QᵀP + PᵀQ at the block's first `count` positions."""
         cdef int n = self.orders[block], rank = self.rank[term]
-        cdef const int* places = &self.places[self.first_place[block], 0]
+        cdef const int* positions = &self.positions[self.first_position[block], 0]
         cdef double* square = &self.square[0]
         cdef Py_ssize_t at, a, b
         if self.whole[term]:
             dgemm("N", "T", &n, &n, &rank, &PLUS, &self.p[0], &n, &self.q[0], &n, &ZERO, square, &n)
             for at in range(count):
-                a, b = places[2 * at], places[2 * at + 1]
+                a, b = positions[2 * at], positions[2 * at + 1]
                 out[at * stride] = square[a * n + b] + square[b * n + a]
         elif rank == 1:  # constant ranks let the compiler drop the inner loop
-            sample(&self.q[0], &self.p[0], n, 1, places, count, out, stride)
+            sample(&self.q[0], &self.p[0], n, 1, positions, count, out, stride)
         elif rank == 2:
-            sample(&self.q[0], &self.p[0], n, 2, places, count, out, stride)
+            sample(&self.q[0], &self.p[0], n, 2, positions, count, out, stride)
         else:
-            sample(&self.q[0], &self.p[0], n, rank, places, count, out, stride)
+            sample(&self.q[0], &self.p[0], n, rank, positions, count, out, stride)

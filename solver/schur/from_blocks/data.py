@@ -9,8 +9,8 @@ from sdpmesh.solver.cones.space import Space
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Floats
 
-# From this share of nonzeros, products with A are quicker from a dense copy.
-DENSE_SHARE = 0.5
+# From this fraction of nonzeros, products with A are quicker from a dense copy.
+DENSE_FRACTION = 0.5
 
 
 class Data:
@@ -32,12 +32,12 @@ class Data:
         self.flat_indices = np.flatnonzero(number >= 0)
         self.block_starts = np.searchsorted(self.flat_indices, space.unit_starts[: len(space.orders) + 1])
         self._mirrors = number[self.flat_indices]
-        self._shares = np.where(self.flat_indices == self._mirrors, 0.5, 1.0)
+        self._weights = np.where(self.flat_indices == self._mirrors, 0.5, 1.0)
         number[self.flat_indices] = np.arange(len(self.flat_indices))
         entries = problem.value[rest], number[upper[rest]], starts - starts[0]
         # A copy, since SciPy may sort the values in place.
         self.matrix = sp.csr_array(entries, (self.m, len(self.flat_indices)), copy=True)
-        full = self.matrix.nnz > DENSE_SHARE * self.m * len(self.flat_indices)
+        full = self.matrix.nnz > DENSE_FRACTION * self.m * len(self.flat_indices)
         self._operator = self.matrix.toarray() if full else self.matrix
         self._transpose = self._operator.T
         self.free_columns = self.matrix[:, np.searchsorted(self.flat_indices, space.free.start) :]
@@ -45,7 +45,7 @@ class Data:
 
     def apply(self, X: Floats) -> Floats:
         """A(X), for X symmetric or not. Only `flat_indices` and their mirror images are read."""
-        return self._operator @ ((X[self.flat_indices] + X[self._mirrors]) * self._shares)
+        return self._operator @ ((X[self.flat_indices] + X[self._mirrors]) * self._weights)
 
     def adjoint(self, y: Floats) -> Floats:
         """Aᵀy = Σ y_i A_i."""

@@ -8,6 +8,8 @@ from libc.math cimport fabs
 
 # Products of a rank-one matrix's entries agree to a few roundings, also after scaling.
 cdef double RANK_ONE_ERROR = 4e-15
+# A term with more than one entry in this many of its block is multiplied faster as a dense matrix.
+cdef Py_ssize_t DENSE_DIVISOR = 12
 
 
 cdef bint is_rank_one(const double* value, Py_ssize_t count, int rows) noexcept nogil:
@@ -24,7 +26,7 @@ cdef bint is_rank_one(const double* value, Py_ssize_t count, int rows) noexcept 
 
 
 def choose(terms, const int[::1] orders):
-    """Fills in `formula` and `rank`, and turns the entries of a COVER term so that `row` is in the cover."""
+    """Fills in `formula` and `rank`, and transposes entries of a COVER term so that `row` is in the cover."""
     cdef const long long[::1] first_term = terms.first_term, first_entry = terms.first_entry
     cdef int[::1] row = terms.row, col = terms.col, rank = terms.rank
     cdef const double[::1] value = terms.value
@@ -52,7 +54,7 @@ def choose(terms, const int[::1] orders):
                 for entry in range(first, last):
                     if degree[col[entry]] > degree[row[entry]]:
                         row[entry], col[entry] = col[entry], row[entry]
-            elif 12 * (last - first) > n * n and 2 * rows > n:
+            elif DENSE_DIVISOR * (last - first) > n * n and 2 * rows > n:
                 formula[term], rank[term] = DENSE, n
             else:
                 formula[term], rank[term] = ROWS, rows
@@ -60,18 +62,18 @@ def choose(terms, const int[::1] orders):
                 degree[row[entry]] = degree[col[entry]] = covers[row[entry]] = covers[col[entry]] = 0
 
 
-def number_places(terms, const int[::1] orders):
-    """Fills in `place`, `needed` and `first_place`, and returns the places' rows and columns.
+def number_positions(terms, const int[::1] orders):
+    """Fills in `position`, `needed` and `first_position`, and returns the positions' rows and columns.
 
-    Numbering from a block's last term makes the places that a term and its successors use a prefix of them all.
+    Numbering from a block's last term makes the positions that a term and its successors use a prefix of them all.
     """
     cdef const long long[::1] first_term = terms.first_term, first_entry = terms.first_entry
     cdef const int[::1] row = terms.row, col = terms.col
-    cdef int[::1] place = terms.place, needed = terms.needed
-    cdef long long[::1] first_place = terms.first_place
+    cdef int[::1] position = terms.position, needed = terms.needed
+    cdef long long[::1] first_position = terms.first_position
     cdef Py_ssize_t block, term, entry, at, first, n = np.max(orders, initial=1), count = 0
     cdef int[::1] number = np.zeros(n * n, np.intc)
-    cdef int[:, ::1] places = np.empty((row.shape[0], 2), np.intc)
+    cdef int[:, ::1] positions = np.empty((row.shape[0], 2), np.intc)
     cdef int a, b
     for block in range(orders.shape[0]):
         n, first = orders[block], count
@@ -79,12 +81,12 @@ def number_places(terms, const int[::1] orders):
             for entry in range(first_entry[term], first_entry[term + 1]):
                 a, b = min(row[entry], col[entry]), max(row[entry], col[entry])
                 if number[a * n + b] == 0:
-                    places[count, 0], places[count, 1] = a, b
+                    positions[count, 0], positions[count, 1] = a, b
                     count += 1
                     number[a * n + b] = count - first
-                place[entry] = number[a * n + b] - 1
+                position[entry] = number[a * n + b] - 1
             needed[term] = count - first
         for at in range(first, count):
-            number[places[at, 0] * n + places[at, 1]] = 0
-        first_place[block + 1] = count
-    return np.array(places[:count])
+            number[positions[at, 0] * n + positions[at, 1]] = 0
+        first_position[block + 1] = count
+    return np.array(positions[:count])

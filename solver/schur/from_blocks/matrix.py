@@ -14,8 +14,10 @@ from sdpmesh.solver.schur.from_blocks.structure import Structure
 from sdpmesh.solver.schur.from_blocks.terms import Terms
 from sdpmesh.solver.schur.resources import Resources
 
-# Up to this many values, a copy is kept for the next shift. A larger M is assembled again.
-COPIED = 2_000_000
+# An M of up to this many values is copied, in case its factorisation fails. A larger M is assembled again instead.
+LARGEST_COPY = 2_000_000
+# The copy is made only where the memory limit has room for this many times M.
+COPY_HEADROOM = 4
 
 
 class SchurMatrix:
@@ -41,7 +43,7 @@ class SchurMatrix:
             run.statistics["factorization"] = sparse_cholesky.backend()
 
     def assemble(self, left: Floats, right: Floats, units: Ints | None = None, into: Floats | None = None) -> Floats:
-        """The values of the sum over these distinct units, by default all, added to `into`. The others cost nothing."""
+        """Adds the contributions of these distinct units, by default all, to `into`. Other units cost nothing."""
         values = np.zeros(self.storage.size) if into is None else into
         active = np.full(self.space.units, units is None)
         if units is not None:
@@ -59,7 +61,7 @@ class SchurMatrix:
 
     def factor(self, left: Floats, right: Floats) -> Factor:
         """Assembles and factorises M, shifted where it has to be. A large M is held only once."""
-        if self.storage.size <= COPIED and 4 * self.structure.bytes < self.run.memory:
+        if self.storage.size <= LARGEST_COPY and COPY_HEADROOM * self.structure.bytes < self.run.memory:
             return self.factorise(self.assemble(left, right))
         return self._factoriser.factor(self.storage, lambda: self.assemble(left, right))
 
@@ -71,11 +73,11 @@ class SchurMatrix:
         )
 
     def factorise(self, values: Floats) -> Factor:
-        """Leaves the values as they are."""
+        """Factorises assembled values, and leaves them unchanged."""
         return self._factoriser.factor(self.storage, values.copy)
 
     def factorise_dense(self, upper: Floats) -> Factor:
-        """For an M that was computed elsewhere, from its upper triangle."""
+        """Factorises an M that was computed elsewhere, from its upper triangle."""
         return self._factoriser.factor(DenseStorage(self.structure.m), upper.flatten)
 
     def try_factorise(self, values: Floats, shift: float = 0.0) -> Factor | None:

@@ -13,7 +13,7 @@ from sdpmesh.solver.schur.from_blocks.structure import Structure
 
 # Long columns go into a dense M this many at a time.
 PANEL = 512
-# The share of the long columns' diagonal that the sparse part is always shifted by.
+# The sparse part is always shifted by this multiple of the long columns' diagonal, since it may be singular alone.
 WOODBURY_SHIFT = 1e-13
 
 
@@ -47,8 +47,9 @@ class DenseAccumulator(DenseStorage):
 
 
 class SparseAccumulator:
-    """The pattern's entries, then the long columns' weights and entries. Woodbury's formula takes those in.
+    """A sparse M plus a few long columns, which Woodbury's formula handles.
 
+    The values are the pattern's entries, followed by each long column's weight and entries.
     A new factorisation replaces the one before it.
     """
 
@@ -62,6 +63,7 @@ class SparseAccumulator:
         self._cholesky = sparse_cholesky.analyse(self.pattern)
         self._col = np.repeat(np.arange(self.m), np.diff(self.pattern.indptr))
 
+        # Each pair of constraints that meet in a block or a short column gets its slot among the pattern's entries.
         members = np.append(listing.constraint, columns.members).astype(np.int64)
         ends = np.append(
             listing.first_term[listing.block + 1], len(listing.block) + columns.starts[1:].repeat(columns.counts)
@@ -86,12 +88,12 @@ class SparseAccumulator:
 
     def factorise(self, values: Floats, shift: float) -> Solve | None:
         """Overwrites the values."""
-        lower, heads = values[: self.compact_size], self.pattern.indptr[:-1]
+        lower, diagonal = values[: self.compact_size], self.pattern.indptr[:-1]
         border = values[self.compact_size :].reshape(len(self.long), 1 + self.m)
         rows, signs = border[:, 1:] * np.sqrt(np.abs(border[:, :1])), np.where(border[:, 0] < 0, -1.0, 1.0)
-        # The sparse part may be singular where M is not, and Woodbury's formula loses what that part lacks.
-        outside = (rows**2).sum(axis=0)
-        lower[heads] += diagonal_shift(lower[heads] + outside, shift) + WOODBURY_SHIFT * outside
+        # The sparse part may be singular where M is not, and Woodbury's formula needs its inverse.
+        long_diagonal = (rows**2).sum(axis=0)
+        lower[diagonal] += diagonal_shift(lower[diagonal] + long_diagonal, shift) + WOODBURY_SHIFT * long_diagonal
         if not self._cholesky.factorise(lower):
             return None
         sparse = self._cholesky.solve

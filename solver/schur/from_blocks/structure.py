@@ -17,9 +17,24 @@ from sdpmesh.solver.schur.rates import DENSE_RATE, GATHER, SPARSE_RATE
 
 # Below this order a dense factorisation is as quick as the sparse one's bookkeeping.
 LEAST_SPARSE_ORDER = 300
+# An M with a larger fraction of nonzeros fills in almost wholly when it is factorised.
 SPARSE_DENSITY = 0.15
 # With so few entries a row, M is like a tree, and the envelope says little about its fill.
 TREE_LIKE = 8
+# A column with more than LONG_IN_SPARSE · √m entries would fill a sparse M, so Woodbury's formula takes it instead.
+# That pays only while there are fewer than m / LONG_COLUMNS_DIVISOR such columns.
+LONG_IN_SPARSE, LONG_COLUMNS_DIVISOR = 8, 8
+# A column goes into a dense M faster by a matrix product once it has more than LONG_IN_DENSE entries, and more than m /
+# LONG_DIVISOR.
+LONG_IN_DENSE, LONG_DIVISOR = 16, 5
+# Past this many pairs of constraints that meet, finding M's pattern would itself take seconds and gigabytes.
+MOST_PAIRS = 4e8
+# A row of M with this many times the median number of entries counts as full.
+FULL_ROW = 10
+# A sparse factorisation spends about this many seconds on each column's bookkeeping.
+COLUMN_SECONDS = 1e-6
+# Bytes for each entry of the data (values and index maps), of a sparse factor, of M's pattern and of a long column.
+DATA_BYTES, FACTOR_BYTES, PATTERN_BYTES, LONG_BYTES = 56.0, 12, 40.0, 24.0
 
 
 class Structure:
@@ -33,21 +48,21 @@ class Structure:
         self.space = space = Space(problem.cones, problem.sizes)
         self.listing, self.columns = Listing(problem, space), VectorColumns(problem, space)
         self.factor_seconds, self.bytes = dense_factor_seconds(m), 8.0 * m * m
-        # A long column would fill a sparse M. Into a dense one it goes faster as part of a matrix product.
-        self.long = self.columns.long(8 * math.sqrt(m))
-        self.pattern = self._pattern() if m >= LEAST_SPARSE_ORDER and self.long.sum() < m / 8 else None
+        self.long = self.columns.long(LONG_IN_SPARSE * math.sqrt(m))
+        may_be_sparse = m >= LEAST_SPARSE_ORDER and self.long.sum() < m / LONG_COLUMNS_DIVISOR
+        self.pattern = self._pattern() if may_be_sparse else None
         if self.pattern is None or not self._is_cheaper_sparse(self.pattern, memory):
-            self.pattern, self.long = None, self.columns.long(max(16, m / 5))
+            self.pattern, self.long = None, self.columns.long(max(LONG_IN_DENSE, m / LONG_DIVISOR))
         short = self.columns.counts[~self.long].astype(float)
-        self.assembly_seconds = self.listing.rough_seconds() + 2 * GATHER * float(short @ short)
+        self.assembly_seconds = self.listing.estimated_seconds() + 2 * GATHER * float(short @ short)
         if self.pattern is None:
             self.assembly_seconds += 2.0 * m * m * int(self.long.sum()) / DENSE_RATE
-        self.bytes += 56.0 * len(problem.value)
+        self.bytes += DATA_BYTES * len(problem.value)
 
     def _pattern(self) -> Sparse | None:
         m, listing, columns = self.m, self.listing, self.columns
         counts = np.append(np.diff(listing.first_term), columns.counts[~self.long])
-        if counts.max(initial=0) ** 2 > SPARSE_DENSITY * m * m or (counts**2.0).sum() > min(2.0 * m * m, 4e8):
+        if counts.max(initial=0) ** 2 > SPARSE_DENSITY * m * m or (counts**2.0).sum() > min(2.0 * m * m, MOST_PAIRS):
             return None
         members = np.append(listing.constraint, columns.members[np.repeat(~self.long, columns.counts)])
         groups = sp.csr_array((np.ones(len(members), bool), members, np.append(0, counts.cumsum())), (len(counts), m))
@@ -55,12 +70,12 @@ class Structure:
         return whole if whole.nnz <= SPARSE_DENSITY * m * m else None
 
     def _is_cheaper_sparse(self, whole: Sparse, memory: float) -> bool:
-        """Bounds the factor by the envelope under reverse Cuthill–McKee. If it is cheaper, takes on its costs."""
+        """Bounds the factor by the envelope under reverse Cuthill–McKee. Adopts the sparse form if it is cheaper."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         # A few full rows would hide any band. They go last, where each widens every column by one.
         degrees = np.diff(whole.indptr)
-        usual = np.flatnonzero(degrees <= 10 * np.median(degrees))
+        usual = np.flatnonzero(degrees <= FULL_ROW * np.median(degrees))
         rest = whole[usual][:, usual]
         position = np.argsort(reverse_cuthill_mckee(rest, symmetric_mode=True))
         widths = 1.0 + position - np.minimum.reduceat(position[rest.indices], rest.indptr[:-1])
@@ -68,8 +83,8 @@ class Structure:
             widths = np.minimum(widths, math.sqrt(rest.nnz))
         widths = np.append(widths + self.m - len(usual), np.arange(self.m - len(usual)))
         long = int(self.long.sum())
-        seconds = (widths @ widths + 4 * long * widths.sum()) / SPARSE_RATE + 1e-6 * self.m
-        size = 12 * widths.sum() + 40.0 * whole.nnz + 24.0 * long * self.m
+        seconds = (widths @ widths + 4 * long * widths.sum()) / SPARSE_RATE + COLUMN_SECONDS * self.m
+        size = FACTOR_BYTES * widths.sum() + PATTERN_BYTES * whole.nnz + LONG_BYTES * long * self.m
         if seconds > self.factor_seconds and (self.bytes <= memory or size > self.bytes):
             return False
         self.factor_seconds, self.bytes = float(seconds), float(size)

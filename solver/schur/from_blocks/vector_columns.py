@@ -16,14 +16,14 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
 
 
 class VectorColumns:
-    """A sparse matrix by columns: `starts` and `members` are its pattern, and `unit` says whose each column is."""
+    """A sparse matrix by columns: `starts` and `members` are its pattern, and `unit` is each column's unit."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
         self.space, self._m, offset = space, problem.m, space.square.stop
         chosen = np.flatnonzero((space.part != SQUARE)[problem.block] & (problem.matrix > 0))
-        places = space.start[problem.block[chosen]] + problem.row[chosen] - offset
+        flat_indices = space.start[problem.block[chosen]] + problem.row[chosen] - offset
         shape = problem.m, space.size - offset
-        own = sp.csc_array((problem.value[chosen], (problem.matrix[chosen] - 1, places)), shape)
+        own = sp.csc_array((problem.value[chosen], (problem.matrix[chosen] - 1, flat_indices)), shape)
         self._values, counts, members = own.data, np.diff(own.indptr), own.indices
         self.unit = np.searchsorted(space.unit_starts, np.arange(offset, space.size), "right") - 1
         if space.second_order:
@@ -38,7 +38,7 @@ class VectorColumns:
         self.starts = starts_of(self.counts)
 
     def long(self, least: float) -> Ints:
-        """Which columns have more entries than that. The others' sum is semidefinite."""
+        """Marks the columns with more than `least` entries, such that the sum over the others stays semidefinite."""
         long, cones = self.counts > least, self.space.second_order
         if cones:
             long[cones.heads] |= long[-len(cones.heads) :]

@@ -20,6 +20,8 @@ from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
 
 # An equation's two inequalities stand this far apart, relative to C, so that rounding leaves room between them.
 EQUATION_WIDTH = 1e-10
+# A Aᵀ is only solved with to correct small residuals, for which this many steps of CG and this accuracy are enough.
+GRAM_STEPS, GRAM_ACCURACY = 50, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class AggregateSlack:
 
     @cached_property
     def squares(self) -> Floats:
-        """‖A_i‖², with any zero replaced."""
+        """‖A_i‖², where an empty A_i takes the largest of the others."""
         squares = self.constraints.power(2) @ self.weight
         return np.where(squares > 0, squares, squares.max() or 1.0)
 
@@ -77,8 +79,8 @@ class AggregateSlack:
             lambda u: self.constraints @ (self.weight * self.adjoint(u)),
             lambda r: r / self.squares,
             right,
-            limit=50,
-            energy=1e-6,
+            limit=GRAM_STEPS,
+            energy=GRAM_ACCURACY,
         ).x
 
     def lower(self, values: Floats) -> Sparse:
@@ -98,8 +100,8 @@ def aggregate_slack(given: Problem) -> AggregateSlack:
     n = int(starts[-1]) + 1
     matrix, block, row, col, value = problem.matrix, problem.block, problem.col, problem.row, problem.value
     keys = np.append((starts[block] + col) * n + starts[block] + row, np.arange(n) * (n + 1))
-    keys, place = np.unique(keys, return_inverse=True)
-    data = sp.csr_array((value, (matrix, place[: len(value)])), (problem.m + 1, len(keys)))
+    keys, flat_index = np.unique(keys, return_inverse=True)
+    data = sp.csr_array((value, (matrix, flat_index[: len(value)])), (problem.m + 1, len(keys)))
     cost = data[:1].toarray()[0]
     free = np.flatnonzero(np.repeat(given.cones == Cone.FREE, np.diff(starts)))
     cost[np.searchsorted(keys, free * (n + 1))] += EQUATION_WIDTH * np.abs(cost).max()

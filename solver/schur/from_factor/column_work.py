@@ -14,8 +14,8 @@ from sdpmesh.solver.schur.from_factor.aggregate import AggregateSlack
 from sdpmesh.solver.schur.from_factor.columns import FactorColumns
 from sdpmesh.solver.schur.from_factor.slack import Analysis, Slack
 
-# The scatter deals pieces as lanes come free, so a few for each lane even out the load.
-PIECES_PER_LANE = 4
+# A few pieces for each worker thread even out the load.
+PIECES_PER_THREAD = 4
 
 
 @dataclass(eq=False)
@@ -38,13 +38,16 @@ class ColumnWork:
             return self._columns.snapshot()
 
     def compute(self, prepared: FactorColumns, piece: Ints | range | tuple[Ints, Floats]) -> Floats:
-        """Those columns of M; for a range, only down to its end; with a vector, those entries of M times it."""
+        """Indices ask for those columns of M, and a range for its columns down to the range's last row.
+
+        A pair (indices, vector) asks for those entries of M · vector.
+        """
         if isinstance(piece, range):
             return prepared.columns(np.array(piece), np.empty((len(piece), piece.stop)))
         return prepared.product(*piece) if isinstance(piece, tuple) else prepared.columns(piece)
 
 
-def split(chosen: Ints, lanes: int, most: float = np.inf) -> list[Ints]:
+def split(chosen: Ints, n_threads: int, most: float = np.inf) -> list[Ints]:
     """Pieces of at most `most` columns."""
-    count = max(PIECES_PER_LANE * lanes, int(np.ceil(len(chosen) / max(most, 1))))
+    count = max(PIECES_PER_THREAD * n_threads, int(np.ceil(len(chosen) / max(most, 1))))
     return np.array_split(chosen, min(count, len(chosen)))

@@ -17,8 +17,10 @@ from sdpmesh.solver.schur.from_factor.slack import Slack
 
 # Terms that are solved for together: enough for BLAS 3, and few enough to stay in cache.
 BATCH = 32
-# One entry's share of a column costs about as much time as this many flops of BLAS.
+# Each entry of A costs a column about as much time as this many flops of BLAS.
 ENTRY_FLOPS = 50
+# With a dense S⁻¹ at hand, a term costs this many flops for each row instead of a solve, and batches can be larger.
+LOOKUP_FLOPS, LOOKUP_BATCH = 10.0, 8 * BATCH
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class FactorColumns:
 
     @property
     def term_flops(self) -> float:
-        solve = self.solve_flops if self.inverse is None else 10.0 * len(self.inverse)
+        solve = self.solve_flops if self.inverse is None else LOOKUP_FLOPS * len(self.inverse)
         return solve + ENTRY_FLOPS * len(self.entries.w)
 
     def snapshot(self) -> FactorColumns:
@@ -96,10 +98,10 @@ class FactorColumns:
         threads.each(fill, threads.slices(len(chosen), self.counts[chosen].sum() * self.term_flops))
 
     def _batches(self, chosen: Ints) -> Iterator[tuple[_Batch, Ints]]:
-        """The constraints' terms, with the place in `chosen` of each one's owner."""
+        """The constraints' terms, with the index in `chosen` of each one's owner."""
         counts, n = self.counts[chosen], self.slack.tree.n
         terms, slots = ranges(self.terms.starts[chosen], counts), np.repeat(np.arange(len(chosen)), counts)
-        size = BATCH if self.inverse is None else 8 * BATCH
+        size = BATCH if self.inverse is None else LOOKUP_BATCH
         for start in range(0, len(terms), size):
             self.poll()
             some = terms[start : start + size]
@@ -107,8 +109,8 @@ class FactorColumns:
             if self.inverse is not None and q.max() < n:
                 yield _Batch(some, self.inverse, p, q), slots[start : start + size]
                 continue
-            needed, places = np.unique(np.append(p, q), return_inverse=True)
-            yield _Batch(some, self._solved(needed), *np.split(places, 2)), slots[start : start + size]
+            needed, numbers = np.unique(np.append(p, q), return_inverse=True)
+            yield _Batch(some, self._solved(needed), *np.split(numbers, 2)), slots[start : start + size]
 
     def _solved(self, needed: Ints) -> Floats:
         vectors = self.terms.vectors

@@ -19,12 +19,15 @@ from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 from sdpmesh.solver.schur.from_factor.operator import SchurOperator
 from sdpmesh.solver.schur.preconditioners.kronecker import KroneckerPreconditioners
 
-# Cancellation can leave nothing of the border's Schur complement, so it keeps this share of its diagonal entry.
+# Cancellation can leave nothing of the border's Schur complement, so it is kept above this fraction of its entry in M.
 CORNER_FLOOR = 1e-14
 
 
 class DenseBlocks:
-    """The ridge enters as one more diagonal block. The shift's row of M is dense, so it borders the rest."""
+    """M + ridge · I from dense blocks, where the ridge enters as one more diagonal block.
+
+    The shift r of an infeasible start has a dense row in M. That row is eliminated last, as a border.
+    """
 
     def __init__(self, given: Problem, operator: SchurOperator) -> None:
         problem = as_matrix_inequality(given)

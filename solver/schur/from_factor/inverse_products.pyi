@@ -15,7 +15,7 @@ def add_terms(
     out: Floats,
 ) -> None: ...
 def squared_norms(
-    starts: Ints, offsets: Ints, schedule: Ints, a: Ints, b: Ints, w: Floats, values: Floats
+    starts: Ints, offsets: Ints, strides: Ints, a: Ints, b: Ints, w: Floats, values: Floats
 ) -> Floats: ...
 def squared_product(W: Floats, v: Floats, start: int, stop: int) -> Floats: ...
 def sampled_sandwich(
@@ -26,6 +26,6 @@ def sampled_sandwich(
     starts: Ints,
     rows: Ints,
     out: Floats,
-    lane: int,
-    lanes: int,
+    thread: int,
+    n_threads: int,
 ) -> None: ...

@@ -41,7 +41,7 @@ def add_terms(const double[:, ::1] solved, indices p, indices q, const double[::
                 target[i] += 0.5 * alpha[t] * total
 
 
-def squared_norms(indices starts, indices offsets, indices schedule, indices a, indices b, const double[::1] w,
+def squared_norms(indices starts, indices offsets, indices strides, indices a, indices b, const double[::1] w,
                   const double[::1] values):
     """E • W E W for groups E of entries, each within one square piece of W at its offset in `values`."""
     norms = np.zeros(len(offsets))
@@ -52,7 +52,7 @@ def squared_norms(indices starts, indices offsets, indices schedule, indices a, 
     with nogil:
         for g in range(offsets.shape[0]):
             for e in range(starts[g], starts[g + 1]):
-                first, second = &values[offsets[g] + a[e] * schedule[g]], &values[offsets[g] + b[e] * schedule[g]]
+                first, second = &values[offsets[g] + a[e] * strides[g]], &values[offsets[g] + b[e] * strides[g]]
                 for f in range(starts[g], starts[g + 1]):
                     norm[g] += 0.5 * w[e] * w[f] * (first[a[f]] * second[b[f]] + first[b[f]] * second[a[f]])
     return norms
@@ -72,11 +72,11 @@ def squared_product(const double[:, ::1] W, const double[::1] v, index start, in
 
 
 def sampled_sandwich(const double[:, ::1] W, const int[::1] v_starts, const int[::1] v_columns,
-                     const double[::1] v_values, indices starts, indices rows, double[::1] out, index lane,
-                     index lanes):
+                     const double[::1] v_values, indices starts, indices rows, double[::1] out, index thread,
+                     index n_threads):
     """W V W for a sparse symmetric V, at the entries rows[starts[j]:starts[j + 1]] of each column j.
 
-    A strip of columns of V W is made in cache and used at once. This call takes every lanes-th strip.
+    A strip of columns of V W is made in cache and used at once. The strips go to the threads in turn.
     """
     cdef index n = W.shape[0], number, first, count, k, t, e
     cdef double[:, ::1] strip = np.zeros((n, STRIP)), mixed = np.empty((STRIP, n))
@@ -85,7 +85,7 @@ def sampled_sandwich(const double[:, ::1] W, const int[::1] v_starts, const int[
         for number in range((n + STRIP - 1) // STRIP):
             first = number * STRIP
             count = min(<index>STRIP, n - first)
-            if number % lanes != lane or starts[first] == starts[first + count]:
+            if number % n_threads != thread or starts[first] == starts[first + count]:
                 continue
             for k in range(n):
                 for t in range(count):

@@ -18,10 +18,13 @@ from sdpmesh.solver.schur.preconditioners.partial_cholesky import PartialCholesk
 DIAGONAL_ENTRIES = 400
 # Only constraints this small join the approximate inverse, whose cost grows as their square too.
 NEIGHBOUR_ENTRIES = 6
-# Constraints in one group, and the neighbours that it is conditioned on: a least number, and so many for each target.
+# The approximate inverse treats GROUP constraints together. It conditions them on NEIGHBOURS other constraints, and on
+# NEIGHBOURS_PER_TARGET more for each of them. More neighbours save steps of CG, but a group costs their cube.
 GROUP = 64
 NEIGHBOURS = 48
 NEIGHBOURS_PER_TARGET = 2
+# One entry of a group's matrix costs about this many flops, besides one for each pivot.
+GROUP_ENTRY_FLOPS = 100
 
 
 class LocalEntries:
@@ -41,7 +44,7 @@ class LocalEntries:
         self._a, self._b = a, b
 
         known = (size <= DIAGONAL_ENTRIES) & (whole | self._in_clique)
-        self.elsewhere = np.unique(self._owner[~known])  # constraints whose diagonal entry needs solves
+        self.needs_solves = np.unique(self._owner[~known])  # constraints whose diagonal entry needs solves
         kept = np.repeat(known, size)
         offsets, strides = (0 * node, 0 * node + tree.n) if whole else (tree.clique_starts[node], tree.size[node])
         at_a, at_b = (a, b) if whole else (at_a, at_b)
@@ -55,30 +58,30 @@ class LocalEntries:
         return np.bincount(self._known_owner, norms, self.m).astype(float, copy=False)
 
     def remainder(self, values: Floats, partial: PartialCholesky) -> Callable[[Floats], Floats]:
-        """An approximation of Z⁻¹ for what the pivots leave of M."""
+        """Approximates Z⁻¹, where Z = M − L Lᵀ is the Schur complement that the pivots leave."""
         groups = self._groups = self._groups or self._group()
         if groups is None:
             return partial.remainder
-        lanes = threads.lanes(self.squares * (len(partial.pivots) + 100))
-        shares = [np.arange(lane, self._count, lanes) for lane in range(lanes)]
-        threads.each(lambda share: groups.build(share, values, partial.factor, partial.left), shares)
-        alone = 1 / partial.left
-        alone[self._grouped] = 0
+        n_threads = threads.useful_count(self.squares * (len(partial.pivots) + GROUP_ENTRY_FLOPS))
+        assigned = [np.arange(thread, self._count, n_threads) for thread in range(n_threads)]
+        threads.each(lambda numbers: groups.build(numbers, values, partial.factor, partial.residual_diagonal), assigned)
+        ungrouped = 1 / partial.residual_diagonal
+        ungrouped[self._grouped] = 0
 
         def apply(residual: Floats) -> Floats:
-            z = residual * alone
+            z = residual * ungrouped
             groups.apply(residual, z)
             return z
 
         return apply
 
     def _group(self) -> Groups | None:
-        """Groups the small constraints that lie in one clique, but for entries in rows that stand alone."""
+        """Groups the small constraints that lie in one clique, apart from their entries in isolated rows of S."""
         tree, size = self._tree, np.diff(self._starts)
         root = tree.root[tree.node[self._lowest]]
         coupled = (tree.size[root] > 1) | (root != tree.node[self._lowest]) | (np.bincount(tree.root)[root] > 1)
-        lone = np.bincount(self._owner, coupled, self.m)[self._owner] == 1
-        (parts,) = np.nonzero(coupled & lone & self._in_clique & (size <= NEIGHBOUR_ENTRIES))
+        single_part = np.bincount(self._owner, coupled, self.m)[self._owner] == 1
+        (parts,) = np.nonzero(coupled & single_part & self._in_clique & (size <= NEIGHBOUR_ENTRIES))
         if not len(parts):
             return None
         parts = parts[np.argsort(self._lowest[parts], kind="stable")]
@@ -86,10 +89,10 @@ class LocalEntries:
         stored, node = ranges(self._starts[parts], size[parts]), tree.node[self._lowest[parts]]
         first = np.flatnonzero((np.arange(len(parts)) - by_row[tree.first[node]]) % GROUP == 0)
         first, node = np.append(first, len(parts)), node[first]
-        room = NEIGHBOURS + NEIGHBOURS_PER_TARGET * np.diff(first)
+        capacity = NEIGHBOURS + NEIGHBOURS_PER_TARGET * np.diff(first)
         self._grouped: Ints = self._owner[parts]
         self._count = len(node)
-        sizes = np.diff(first) + np.minimum(room, tree.size[node] * len(parts) / tree.n)
+        sizes = np.diff(first) + np.minimum(capacity, tree.size[node] * len(parts) / tree.n)
         self.members, self.squares = sizes.sum(), sizes @ sizes
         entries = starts_of(size[parts]), self._a[stored], self._b[stored], self._w[stored]
-        return Groups(tree, by_row, self._grouped, *entries, node, first, room, self._whole)
+        return Groups(tree, by_row, self._grouped, *entries, node, first, capacity, self._whole)

@@ -18,10 +18,13 @@ from sdpmesh.solver.schur.resources import Resources
 from sdpmesh.solver.schur.scatter import Panels
 
 _PRODUCTS: dict[str, type] = {"chordal": ChordalProduct, "dense": DenseProduct, "low-rank": LowRankProduct}
-# The most that one piece of M may weigh, which also bounds the wait for a stop.
+# One piece of M has at most this many bytes, which also bounds the wait for a stop.
 PIECE_BYTES = 1.6e7
-ROUND_PIECES = 16  # for each lane
-LOCAL_BANDS = 8
+# Each worker thread has at most this many pieces in transit.
+ROUND_PIECES = 16
+# The lower triangle is filled in up to LOCAL_BANDS bands of about BAND_ROWS rows or more. Narrower bands compute less
+# of the upper triangle, but each has its overhead.
+LOCAL_BANDS, BAND_ROWS = 8, 400
 
 
 class SchurOperator:
@@ -39,7 +42,7 @@ class SchurOperator:
         self._values: Floats | None = None
 
     def refresh(self, y: Floats) -> Floats:
-        """Takes in the factor of S at y, and returns A(S⁻¹)."""
+        """Moves to y, at which S has just been factorised, and returns A(S⁻¹)."""
         self.release()
         self.y = y.copy()
         return self.product.refresh()
@@ -97,13 +100,13 @@ class SchurOperator:
         m, scatter = self.m, self.run.scatter
         if scatter and self._pays(m * self.column_flops, 4.0 * M.size):
             bands = [range(rows[0], rows[-1] + 1) for rows in self._split(np.arange(m))][::-1]
-            # In rounds, so that the pieces in transit never weigh as much as M again.
+            # The bands are fetched in rounds, so that those in transit take far less memory than M.
             step = ROUND_PIECES * scatter.lanes
             for some in (bands[start : start + step] for start in range(0, len(bands), step)):
                 for band, rows in zip(some, self._scattered(some), strict=True):
                     M[band.start : band.stop, : band.stop] = rows
         else:
-            for chosen in np.array_split(np.arange(m), min(LOCAL_BANDS, 1 + m // 400)):
+            for chosen in np.array_split(np.arange(m), min(LOCAL_BANDS, 1 + m // BAND_ROWS)):
                 self.product.fill(chosen, M[chosen[0] : chosen[-1] + 1, : chosen[-1] + 1])
         M[np.arange(m), np.arange(m)] += self.ridge
 

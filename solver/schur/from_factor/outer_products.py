@@ -1,7 +1,7 @@
 """Each A_i as a short sum of terms α·(p qᵀ + q pᵀ)/2: Bellavia, Gondzio and Porcelli's (45), without eigenvectors.
 
-A part that has rank one is one term. Elsewhere each entry goes to the busier of its two rows, and each such row is
-a term, so a diagonal entry costs one solve, and an edge or an arrow two.
+A part that has rank one is one term. Otherwise each entry is assigned to whichever of its two rows has more entries,
+and each such row is a term. So a diagonal entry costs one solve, and an edge or an arrow two.
 """
 
 from __future__ import annotations
@@ -12,6 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse, starts_of
+
+# A part has rank one where the products of its entries agree to this relative error, which is a few roundings.
+RANK_ONE_ERROR = 1e-15
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,10 @@ def decompose(entries: Entries, component: Ints) -> OuterProducts:
 
 
 def _rank_one(part: Ints, slot_a: Ints, slot_b: Ints, value: Floats, slots: int) -> tuple[Ints, Ints, Floats]:
-    """For each entry, whether its part is v vᵀ / v_pivot of order 2 or more, and the pivot's slot; and v by slot."""
+    """Finds the parts of order 2 or more that equal v vᵀ / v_pivot.
+
+    Returns whether each entry's part is one of them, the slot of each entry's pivot, and v by slot.
+    """
     on_diagonal = slot_a == slot_b
     pivot = np.zeros(part.max(initial=0) + 1, np.intp)
     pivot[part] = slot_a
@@ -73,7 +79,7 @@ def _rank_one(part: Ints, slot_a: Ints, slot_b: Ints, value: Floats, slots: int)
     vector, in_row = np.zeros(slots), (slot_a == pivot) | (slot_b == pivot)
     vector[(slot_a + slot_b - pivot)[in_row]] = value[in_row]
     product = vector[slot_a] * vector[slot_b]
-    wrong = (np.abs(product - value * vector[pivot]) > 1e-15 * np.abs(product)) | (product == 0)
+    wrong = (np.abs(product - value * vector[pivot]) > RANK_ONE_ERROR * np.abs(product)) | (product == 0)
     order, count = np.bincount(part, on_diagonal), np.bincount(part)
     whole = (order > 1) & (count == order * (order + 1) / 2) & (np.bincount(part, wrong) == 0)
     return whole[part], pivot, vector

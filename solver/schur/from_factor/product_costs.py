@@ -24,8 +24,8 @@ PATTERN_BYTES = 100
 SCRATCH_CLIQUES = 6
 # Flops that spreading a vector over one entry of A, and collecting it again, are worth.
 SPREAD_FLOPS = 20
-# The dense inverse costs this share of n whole solves, since it is symmetric, and so many flops to write each entry.
-INVERSE_SHARE, INVERSE_ENTRY_FLOPS = 0.4, 50
+# The dense inverse costs this fraction of n whole solves, since it is symmetric, and so many flops to write each entry.
+INVERSE_FRACTION, INVERSE_ENTRY_FLOPS = 0.4, 50
 # Flops that a product spends on each entry of the dense inverse: where A touches the diagonal alone, and otherwise.
 DIAGONAL_PRODUCT_FLOPS, GENERAL_PRODUCT_FLOPS = 8, 30
 # Flops for each entry of a row of the dense inverse that is multiplied with one used entry of A.
@@ -62,10 +62,9 @@ def product_costs(aggregate: AggregateSlack, analysis: Analysis, final_bytes: fl
     chordal = ProductCost("chordal", merged, hessian / 2, hessian, min(column, hessian), common + cliques)
 
     on_diagonal = (aggregate.row[used] == aggregate.col[used]).all()
-    inverse = (INVERSE_SHARE * solve + INVERSE_ENTRY_FLOPS * n) * n
-    multiply = (DIAGONAL_PRODUCT_FLOPS if on_diagonal else GENERAL_PRODUCT_FLOPS) * n * n + SAMPLED_FLOPS * len(
-        used
-    ) * n
+    inverse = (INVERSE_FRACTION * solve + INVERSE_ENTRY_FLOPS * n) * n
+    entry_flops = DIAGONAL_PRODUCT_FLOPS if on_diagonal else GENERAL_PRODUCT_FLOPS
+    multiply = entry_flops * n * n + SAMPLED_FLOPS * len(used) * n
     dense = ProductCost("dense", plain, inverse, multiply, terms * pass_over_entries, common + 8 * n * n)
 
     multiply = m * terms * (solve + SPREAD_FLOPS * len(used))

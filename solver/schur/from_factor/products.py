@@ -1,4 +1,4 @@
-"""Three ways to have A(S⁻¹), M's diagonal and products with M = A(S⁻¹ ⊗ S⁻¹)Aᵀ, without M."""
+"""Three ways to compute A(S⁻¹), M's diagonal and products with M = A(S⁻¹ ⊗ S⁻¹)Aᵀ, without M."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from sdpmesh.solver.schur.from_factor.local_entries import LocalEntries
 
 # Rows of the dense inverse that are extended together.
 BAND = 256
+# Extending the inverse is bound by memory, and takes as long as this many flops for each entry of the factor and row.
+EXTEND_FLOPS = 8.0
 
 
 class LowRankProduct:
@@ -27,7 +29,7 @@ class LowRankProduct:
         self._all = np.arange(source.m)
 
     def refresh(self) -> Floats:
-        """Takes in a new factor of S, and returns A(S⁻¹)."""
+        """Starts from a new factor of S, and returns A(S⁻¹)."""
         gradient, self._diagonal = self.source.gradient_and_diagonal(self._all)
         return gradient
 
@@ -57,14 +59,14 @@ class _InverseProduct(LowRankProduct):
         self._spread = sp.csr_array(aggregate.constraints[:, used].T)
         self._collect = sp.csr_array(aggregate.constraints[:, used] * aggregate.weight[used])
         # A constraint of many terms gets its column sooner from one product.
-        self._heavy = source.counts * source.term_flops > flops
+        self._many_terms = source.counts * source.term_flops > flops
 
     def fill(self, chosen: Ints, out: Floats) -> None:
-        heavy = np.flatnonzero(self._heavy[chosen])
-        for start, stop in zip(np.append(0, heavy + 1), np.append(heavy, len(chosen)), strict=True):
+        many = np.flatnonzero(self._many_terms[chosen])
+        for start, stop in zip(np.append(0, many + 1), np.append(many, len(chosen)), strict=True):
             if start < stop:
                 self.source.columns(chosen[start:stop], out[start:stop])
-        for slot in heavy:
+        for slot in many:
             out[slot] = self._column(chosen[slot])[: out.shape[1]]
 
     def _column(self, i: int) -> Floats:
@@ -72,10 +74,10 @@ class _InverseProduct(LowRankProduct):
         return self.multiply((self._all == i).astype(float))
 
     def diagonal(self) -> Floats:
-        diagonal, rest = self.local.diagonal(self.values), self.local.elsewhere
-        light = rest[~self._heavy[rest]]
-        diagonal[light] = self.source.gradient_and_diagonal(light)[1]
-        for i in rest[self._heavy[rest]]:
+        diagonal, rest = self.local.diagonal(self.values), self.local.needs_solves
+        few = rest[~self._many_terms[rest]]
+        diagonal[few] = self.source.gradient_and_diagonal(few)[1]
+        for i in rest[self._many_terms[rest]]:
             diagonal[i] = self._column(i)[i]
         return diagonal
 
@@ -120,8 +122,8 @@ class DenseProduct(_InverseProduct):
         self._on_diagonal = bool((self._row == self._col).all())
         self._starts = starts_of(np.bincount(self._col, minlength=tree.n))
         off = np.flatnonzero(self._row != self._col)
-        places = np.append(self._row, self._col[off]), np.append(self._col, self._row[off])
-        whole = sp.csr_array((np.append(np.arange(len(self._row)), off), places), self.W.shape)
+        coordinates = np.append(self._row, self._col[off]), np.append(self._col, self._row[off])
+        whole = sp.csr_array((np.append(np.arange(len(self._row)), off), coordinates), self.W.shape)
         self._whole = whole.indptr.astype(np.int32), whole.indices.astype(np.int32), whole.data
 
     def refresh(self) -> Floats:
@@ -129,25 +131,30 @@ class DenseProduct(_InverseProduct):
         for low, high in zip(self._bands[-2::-1], self._bands[:0:-1], strict=True):
             self.source.poll()
             with threads.one_large_call(float(tree.width[low]) ** 3 / 1.5):
+                # Inverting a block of order w from its factor takes w³ / 1.5 flops.
                 kernels.start_band(low, high, steps, self.W)
             end, stored = tree.first[high], tree.panel_starts[high] - tree.panel_starts[low]
+            parts = threads.slices(tree.n - end, EXTEND_FLOPS * stored * tree.n)
             threads.each(
                 lambda job: kernels.extend_band(job[0], job[1], steps, self.W, job[2], job[3]),
-                [(low, high, end + p.start, end + p.stop) for p in threads.slices(tree.n - end, 8.0 * stored * tree.n)],
+                [(low, high, end + p.start, end + p.stop) for p in parts],
             )
             kernels.close_band(low, high, steps, self.W)
         return self._collect @ self.W[self._row, self._col]
 
     def multiply(self, vector: Floats) -> Floats:
-        values, n, lanes = self._spread @ vector, len(self.W), threads.lanes(self.flops)
+        values, n, n_threads = self._spread @ vector, len(self.W), threads.useful_count(self.flops)
         if self._on_diagonal:
-            v, cuts = np.zeros(n), (n * np.sqrt(np.arange(lanes + 1) / lanes)).astype(int)
+            # These cuts give each thread an equal area of the lower triangle.
+            v, cuts = np.zeros(n), (n * np.sqrt(np.arange(n_threads + 1) / n_threads)).astype(int)
             v[self._row] = values
-            parts = threads.each(lambda k: inverse_products.squared_product(self.W, v, *cuts[k : k + 2]), range(lanes))
+            parts = threads.each(
+                lambda k: inverse_products.squared_product(self.W, v, *cuts[k : k + 2]), range(n_threads)
+            )
             return self._collect @ np.sum(parts, axis=0)[self._row]
         V, out = (*self._whole[:2], values[self._whole[2]]), np.empty(len(values))
         threads.each(
-            lambda k: inverse_products.sampled_sandwich(self.W, *V, self._starts, self._row, out, k, lanes),
-            range(lanes),
+            lambda k: inverse_products.sampled_sandwich(self.W, *V, self._starts, self._row, out, k, n_threads),
+            range(n_threads),
         )
         return self._collect @ out

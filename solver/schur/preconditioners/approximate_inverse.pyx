@@ -22,7 +22,7 @@ cdef index CANDIDATES = 1024
 
 
 cdef class Groups:
-    cdef indices rows, row_starts, by_row, constraint, starts, a, b, node, first, room, member_starts, g_starts
+    cdef indices rows, row_starts, by_row, constraint, starts, a, b, node, first, capacity, member_starts, g_starts
     cdef indices offsets, strides
     cdef const double[::1] w
     cdef index[::1] members, counts, targets
@@ -30,16 +30,16 @@ cdef class Groups:
     cdef index n
     cdef bint whole
 
-    def __init__(self, tree, by_row, constraint, starts, a, b, w, node, first, room, bint whole):
+    def __init__(self, tree, by_row, constraint, starts, a, b, w, node, first, capacity, bint whole):
         """`whole` says that W will be the dense inverse, and not the selected inverse's cliques."""
         self.rows, self.row_starts, self.n, self.whole = tree.rows, tree.row_starts, tree.n, whole
         self.offsets = np.zeros_like(tree.size) if whole else tree.clique_starts
         self.strides = np.full_like(tree.size, tree.n) if whole else tree.size
         self.by_row, self.constraint, self.starts, self.a, self.b, self.w = by_row, constraint, starts, a, b, w
-        self.node, self.first, self.room = node, first, room
+        self.node, self.first, self.capacity = node, first, capacity
         size = np.diff(first)
-        self.member_starts = np.append(0, np.cumsum(size + room))
-        self.g_starts = np.append(0, np.cumsum(size * (size + room)))
+        self.member_starts = np.append(0, np.cumsum(size + capacity))
+        self.g_starts = np.append(0, np.cumsum(size * (size + capacity)))
         self.members = np.zeros(self.member_starts[len(size)], np.intp)
         self.g = np.zeros(self.g_starts[len(size)])
         self.counts, self.targets = np.zeros(len(size), np.intp), np.zeros(len(size), np.intp)
@@ -56,8 +56,8 @@ cdef class Groups:
                     first[at[self.a[f]]] * second[at[self.b[f]]] + first[at[self.b[f]]] * second[at[self.a[f]]])
         return 0.5 * total
 
-    def build(self, indices groups, const double[::1] values, const double[:, :] L, const double[::1] left):
-        """`left` is Z's diagonal, and infinite at the pivots, which take no part."""
+    def build(self, indices groups, const double[::1] values, const double[:, :] L, const double[::1] residual):
+        """`residual` is Z's diagonal, and infinite at the pivots, which take no part."""
         cdef index widest = np.diff(self.first).max(), most = np.diff(self.member_starts).max(), k = L.shape[1]
         cdef index[::1] at = np.arange(self.n, dtype=np.intp), inside = np.full(self.n, -1, np.intp)
         cdef index[::1] own = np.empty(widest, np.intp), later = np.empty(CANDIDATES + widest, np.intp)
@@ -78,7 +78,7 @@ cdef class Groups:
                     if not self.whole:
                         at[self.rows[p]] = p - self.row_starts[s]
                 for i in range(self.first[group], self.first[group + 1]):
-                    if left[self.constraint[i]] < INFINITY:
+                    if residual[self.constraint[i]] < INFINITY:
                         own[nt] = i
                         nt += 1
                 for p in range(self.row_starts[s], self.row_starts[s + 1]):
@@ -86,13 +86,13 @@ cdef class Groups:
                     for i in range(max(self.by_row[row], self.first[group + 1]), self.by_row[row + 1]):
                         if nc == CANDIDATES:
                             break
-                        fits = left[self.constraint[i]] < INFINITY
+                        fits = residual[self.constraint[i]] < INFINITY
                         for e in range(self.starts[i], self.starts[i + 1]):
                             fits = fits and inside[self.a[e]] == s and inside[self.b[e]] == s
                         if fits:
                             later[nc] = i
                             nc += 1
-                if nc > self.room[group]:
+                if nc > self.capacity[group]:
                     # Keep the candidates that correlate most with the targets.
                     memcpy(&later[nc], &own[0], nt * sizeof(index))
                     self.gather(&later[0], nc + nt, L, &gathered[0])
@@ -103,15 +103,15 @@ cdef class Groups:
                     for j in range(nc):
                         score[j] = 0
                         for i in range(nt):
-                            score[j] = max(score[j], Z[i + j * nt] * Z[i + j * nt] / left[self.constraint[own[i]]])
-                        score[j] /= left[self.constraint[later[j]]]
-                    for i in range(self.room[group]):
+                            score[j] = max(score[j], Z[i + j * nt] * Z[i + j * nt] / residual[self.constraint[own[i]]])
+                        score[j] /= residual[self.constraint[later[j]]]
+                    for i in range(self.capacity[group]):
                         p = i
                         for j in range(i + 1, nc):
                             if score[j] > score[p]:
                                 p = j
                         score[i], score[p], later[i], later[p] = score[p], score[i], later[p], later[i]
-                    nc = self.room[group]
+                    nc = self.capacity[group]
                 memcpy(&later[nc], &own[0], nt * sizeof(index))
                 c, g = nc + nt, &self.g[self.g_starts[group]]
                 self.counts[group], self.targets[group] = c, nt
@@ -122,11 +122,11 @@ cdef class Groups:
                         Z[i + j * c] = self.entry(later[j], later[i], W, stride, &at[0])
                 syrk(b'T', c, k, -1, &gathered[0], k, 1, &Z[0], c)
                 for j in range(c):
-                    Z[j + j * c] = left[self.constraint[later[j]]]
+                    Z[j + j * c] = residual[self.constraint[later[j]]]
                 memset(g, 0, nt * c * sizeof(double))
                 fits = nt > 0 and cholesky(c, &Z[0], c)
                 for i in range(nt):
-                    g[i + (nc + i) * nt] = 1 if fits else 1 / sqrt(left[self.constraint[own[i]]])
+                    g[i + (nc + i) * nt] = 1 if fits else 1 / sqrt(residual[self.constraint[own[i]]])
                 if fits:
                     divide_right(b'N', nt, c, &Z[0], c, g, nt)
 

@@ -14,6 +14,10 @@ from sdpmesh.solver.schur.from_blocks.data import Data
 
 # The scaling matrix counts as low-rank where one eigenvalue is this many times the next.
 SPECTRAL_GAP = 2.0
+# Eigenvalues below this fraction of the largest are rounding errors, and are raised to it.
+EIGENVALUE_FLOOR = 1e-15
+# The capacitance matrix's diagonal grows by this fraction, so that rounding does not make it indefinite.
+CAPACITANCE_SHIFT = 1e-14
 
 
 class KroneckerPreconditioners:
@@ -41,7 +45,7 @@ class KroneckerPreconditioners:
         if most < 1:
             return self.diagonal(W, W)
         values, vectors = eigh(W[block].reshape(n, n), driver="evd", check_finite=False)
-        values, vectors = np.maximum(values[::-1], 1e-15 * values[-1]), vectors[:, ::-1]
+        values, vectors = np.maximum(values[::-1], EIGENVALUE_FLOOR * values[-1]), vectors[:, ::-1]
         gaps = values[:most] / values[1 : most + 1]
         if not gaps.max() >= SPECTRAL_GAP:
             return self.diagonal(W, W)
@@ -54,7 +58,7 @@ class KroneckerPreconditioners:
         capacitance = (B.T @ (sp.diags_array(1 / diagonal) @ B)).toarray(order="F")
         inverse = blas.dgemm(1.0, vectors / (values + small), vectors, trans_b=True)  # (2Z)⁻¹
         capacitance.T.reshape(rank, n, rank, n)[np.arange(rank), :, np.arange(rank)] += inverse
-        capacitance[np.diag_indices(rank * n)] *= 1 + 1e-14
+        capacitance[np.diag_indices(rank * n)] *= 1 + CAPACITANCE_SHIFT
         lower, info = lapack.dpotrf(capacitance, lower=True, clean=False, overwrite_a=True)
         if info:
             return self.diagonal(W, W)

@@ -115,7 +115,7 @@ def test_scattered_and_interrupted_sums_equal_the_plain_one(name, monkeypatch):
     plain = Setup(problem).assemble()
     assert np.allclose(Setup(problem, scatter).assemble(), plain)
     assert len(scatter.pieces) == scatter.lanes
-    monkeypatch.setattr(block_sums, "STRETCH", 1e-5)
+    monkeypatch.setattr(block_sums, "POLL_SECONDS", 1e-5)
     declined = LocalScatter(worthwhile=False)
     assert np.allclose(Setup(problem, declined).assemble(), plain)
     assert not declined.pieces

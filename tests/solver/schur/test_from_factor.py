@@ -26,7 +26,7 @@ PROBLEMS = {
 
 @pytest.fixture(params=[1, 3], ids=["one-core", "three-cores"])
 def cores(request, monkeypatch):
-    monkeypatch.setattr(threads, "LANE_FLOPS", 1.0)
+    monkeypatch.setattr(threads, "THREAD_FLOPS", 1.0)
     monkeypatch.setattr(products, "BAND", 16)
     with threads.solving(request.param), threads.blas_threads(1):
         yield
