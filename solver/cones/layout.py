@@ -10,19 +10,19 @@ from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
 
-# The parts of a flat array, in the order in which they lie.
+# The parts of a flat array, in the order in which they are stored.
 SQUARE, CONIC, LINEAR, FREE = range(4)
 _PARTS = {Cone.SEMIDEFINITE: SQUARE, Cone.SECOND_ORDER: CONIC, Cone.DIAGONAL: LINEAR, Cone.FREE: FREE}
 
 
 class Layout:
-    """Four parts in a row: `square`, `conic`, `linear` and `free`.
+    """A flat array has four consecutive parts: `square`, `conic`, `linear` and `free`.
 
     The blocks are in basic cones. Semidefinite ones are stored whole, by rows, in rising order of size. A block of
     order 1 counts as linear.
 
     A *unit* is what can be left out of the Schur matrix by itself: a semidefinite block, a second-order cone, or one
-    linear or free entry. Units are numbered as they lie.
+    linear or free entry. Units are numbered in the order of their storage.
     """
 
     def __init__(self, cones: Ints, sizes: Ints) -> None:
@@ -33,7 +33,7 @@ class Layout:
         self.part[(sizes <= 1) & (self.part != FREE)] = LINEAR
         self.stride = np.where(self.part == SQUARE, sizes, 0)
         lengths = np.where(self.part == SQUARE, sizes**2, sizes)
-        self.sequence = np.lexsort((self.stride, self.part))  # the problem's blocks, as they lie
+        self.sequence = np.lexsort((self.stride, self.part))  # the problem's blocks, in the order of their storage
         starts = starts_of(lengths[self.sequence])
         self.start = np.empty(len(sizes), np.int64)
         self.start[self.sequence] = starts[:-1]

@@ -28,22 +28,22 @@ CONE_NAMES = {cone.name: Cone(code) for code, cone in CONES.items()}
 
 def is_matrix(cones: ArrayLike) -> Bools:
     """Which blocks are symmetric matrices, and not vectors."""
-    return _having(cones, lambda cone: cone.is_matrix)
+    return _trait_of(cones, lambda cone: cone.is_matrix)
 
 
 def is_separable(cones: ArrayLike) -> Bools:
     """Which blocks consist of scalars that are each a cone of their own."""
-    return _having(cones, lambda cone: cone.is_separable)
+    return _trait_of(cones, lambda cone: cone.is_separable)
 
 
 def is_matrix_inequality(cones: ArrayLike) -> Bools:
     """Which blocks are semidefinite or diagonal, as those of an SDPA file are."""
-    return _having(cones, lambda cone: cone.as_basic is None and cone.as_matrix_inequality is None)
+    return _trait_of(cones, lambda cone: cone.as_basic is None and cone.as_matrix_inequality is None)
 
 
 def least_sizes(cones: ArrayLike) -> Ints:
-    return _having(cones, lambda cone: cone.least_size)
+    return _trait_of(cones, lambda cone: cone.least_size)
 
 
-def _having(cones: ArrayLike, trait: Callable[[ConvexCone], Any]) -> Any:
+def _trait_of(cones: ArrayLike, trait: Callable[[ConvexCone], Any]) -> Any:
     return np.array([trait(CONES[code]) for code in range(len(CONES))])[np.asarray(cones, np.intp)]

@@ -35,7 +35,7 @@ class _Arrow(Restatement):
 
 
 def _first_column(matrix: Any) -> Floats:
-    """Of a dense or a sparse matrix."""
+    """The first column of a dense or a sparse matrix."""
     return matrix @ np.eye(1, matrix.shape[0])[0]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.arrays import LARGEST_PACKED_KEY, Floats
 
 
 def canonical_entries(
@@ -15,7 +15,7 @@ def canonical_entries(
     row, col, value = np.asarray(row, np.int32), np.asarray(col, np.int32), np.asarray(values, np.float64)
     keys = [np.asarray(matrix, np.int32), np.asarray(block, np.int32), np.minimum(row, col), np.maximum(row, col)]
     spans = [int(key.max(initial=0)) + 1 for key in keys]
-    if np.prod(spans, dtype=float) < 2.0**62:
+    if np.prod(spans, dtype=float) < LARGEST_PACKED_KEY:
         packed = np.ravel_multi_index(keys, spans)
         order = None if (packed[1:] > packed[:-1]).all() else np.argsort(packed, kind="stable")
     else:

@@ -1,4 +1,4 @@
-"""The errors that are the user's to mend. Each front end shows their message and no traceback."""
+"""The errors that the user's input causes. Each front end shows their message and no traceback."""
 
 
 class InputError(ValueError):

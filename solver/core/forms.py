@@ -17,7 +17,7 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 from sdpmesh.solver.linalg.dense.violation import dense_violation
 from sdpmesh.solver.linalg.sparse.sparse_cholesky import factorise, sparse_violation
 
-# The share of the largest diagonal entry at which sampling ends its pivoted Cholesky factor. Rounding a cut needs only
+# Sampling ends its pivoted Cholesky factor at this fraction of the largest diagonal entry. Rounding a cut needs only
 # the signs of the samples.
 SAMPLING_ACCURACY = 1e-4
 

@@ -12,7 +12,7 @@ from sdpmesh.solver.core.entries import canonical_entries
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 
-# Mirror entries may differ by this share of their block's largest entry, as rounding leaves them.
+# Mirror entries may differ by this fraction of their block's largest entry, as rounding leaves them.
 SYMMETRY = 1e-10
 
 Entries = tuple[Ints, Ints, Floats]  # the matrix, the flat index in the flattened blocks, and the value
@@ -77,7 +77,9 @@ class _Blocks:
         if len(bad):
             block, row, col = (int(found[0]) for found in self.locate(index[bad]))
             where = f"({row}, {col})" if is_matrix(self.cones[block]) else row
-            raise InputError(f"{self.name(matrix[bad[0]], block)} has {_word(value[bad[0]])} at entry {where}")
+            raise InputError(
+                f"{self.name(matrix[bad[0]], block)} has {_non_finite_name(value[bad[0]])} at entry {where}"
+            )
 
     def refuse_asymmetry(self, matrix: Ints, index: Ints, value: Floats) -> None:
         block, row, col = self.locate(index)
@@ -119,7 +121,7 @@ def _real(value: Any, name: str) -> Any:
     raise InputError(f"{name} is not an array of numbers")
 
 
-def _word(value: float) -> str:
+def _non_finite_name(value: float) -> str:
     return "NaN" if np.isnan(value) else "an infinite value"
 
 
@@ -130,7 +132,7 @@ def _right_side(b: Any) -> Floats:
     b = (b.toarray() if sp.issparse(b) else b).flatten()
     bad = np.flatnonzero(~np.isfinite(b))
     if len(bad):
-        raise InputError(f"b has {_word(b[bad[0]])} at entry {bad[0]}")
+        raise InputError(f"b has {_non_finite_name(b[bad[0]])} at entry {bad[0]}")
     return b
 
 

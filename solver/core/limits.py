@@ -22,8 +22,8 @@ MAX_ORDER = 200_000_000  # of all blocks together
 MAX_MAGNITUDE = 1e150  # so that squares stay finite
 MAX_NAME_LENGTH = 256  # of a vertex, a row or a column
 
-# A header costs nothing to write, so what it declares must be backed by data. These are the rows (or constraints),
-# and the numbers in dense blocks, that may go beyond what the entries can touch.
+# A tiny file can declare a huge problem in its header, so the declared size must be backed by entries. These limit
+# the rows (or constraints), and the numbers in dense blocks, beyond those that the file's entries can touch.
 MAX_UNUSED_ROWS = 200_000
 MAX_UNUSED_STORAGE = 20_000_000
 
@@ -31,10 +31,10 @@ MAX_UNUSED_STORAGE = 20_000_000
 _SMALL = 50 * 10**6
 
 
-def check_count(count: float, limit: int, what: str, place: str = "") -> None:
+def check_count(count: float, limit: int, what: str, location: str = "") -> None:
     if count > limit:
         stated = f"{count:,.0f}" if count < 1e18 else f"{count:.3g}"
-        raise LimitError(f"{place}{what} is {stated}, and the limit is {limit:,}")
+        raise LimitError(f"{location}{what} is {stated}, and the limit is {limit:,}")
 
 
 def check_memory(needed: float, what: str) -> None:
@@ -46,18 +46,18 @@ def unpacked_limit(packed: int, *, text: bool = False) -> int:
     return min(MAX_BYTES, max(ALWAYS_UNPACKED_TEXT if text else ALWAYS_UNPACKED, MAX_PACKING_RATIO * packed))
 
 
-def check_shape(cones: ArrayLike, sizes: ArrayLike, constraints: float, entries: int, place: str = "") -> None:
+def check_shape(cones: ArrayLike, sizes: ArrayLike, constraints: float, entries: int, location: str = "") -> None:
     """Refuses a declared shape that is too large, in itself or beside the number of entries that were given."""
     sizes, square = np.asarray(sizes, float), is_matrix(cones)
-    check_count(len(sizes), MAX_BLOCKS, "the number of blocks", place)
-    check_count(sizes[square].max(initial=0), MAX_BLOCK_ORDER, "the order of a semidefinite block", place)
-    check_count(sizes.max(initial=0), MAX_ORDER, "the size of a block", place)
-    check_count(sizes.sum(), MAX_ORDER, "the sum of the blocks' orders", place)
-    check_count(constraints, MAX_CONSTRAINTS, "the number of constraints", place)
-    check_count(sizes.sum() - 2 * entries, MAX_UNUSED_ROWS, "the number of rows that no entry can touch", place)
-    check_count(constraints - 2 * entries, MAX_UNUSED_ROWS, "the number of constraints without data", place)
+    check_count(len(sizes), MAX_BLOCKS, "the number of blocks", location)
+    check_count(sizes[square].max(initial=0), MAX_BLOCK_ORDER, "the order of a semidefinite block", location)
+    check_count(sizes.max(initial=0), MAX_ORDER, "the size of a block", location)
+    check_count(sizes.sum(), MAX_ORDER, "the sum of the blocks' orders", location)
+    check_count(constraints, MAX_CONSTRAINTS, "the number of constraints", location)
+    check_count(sizes.sum() - 2 * entries, MAX_UNUSED_ROWS, "the number of rows that no entry can touch", location)
+    check_count(constraints - 2 * entries, MAX_UNUSED_ROWS, "the number of constraints without data", location)
     storage = np.sum(sizes[square & (sizes <= DENSE_ORDER)] ** 2) - 2 * DENSE_ORDER * entries
-    check_count(storage, MAX_UNUSED_STORAGE, "the count of numbers in rows that no entry can touch", place)
+    check_count(storage, MAX_UNUSED_STORAGE, "the count of numbers in rows that no entry can touch", location)
 
 
 def check_magnitude(values: Floats, what: str) -> None:

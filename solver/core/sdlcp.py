@@ -14,15 +14,20 @@ import scipy.sparse as sp
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix_inequality
 from sdpmesh.solver.core.errors import InputError, LimitError
+from sdpmesh.solver.core.limits import MAX_MAGNITUDE
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 
-# One block of order 100. The equations are dense, so an iteration costs the cube of their number.
+# This is one block of order 100. The equations are dense, so an iteration costs the cube of their number.
 MOST_EQUATIONS = 5050
 # An equation of length 1 that lies this near to the span of the earlier ones depends on them.
 DEPENDENT = 1e-11
-# What rounding of the data may do to a matrix's symmetry, and to X•Y on a unit vector of the null space.
+# Rounding of the data may disturb a matrix's symmetry, and X•Y on a unit vector of the null space, by this much.
 ROUNDING = 1e-9
+# The basis from a QR factorisation errs by about this much, divided by the triangle's smallest diagonal entry.
+QR_ERROR = 1e-15
+# The data, their copies as whole matrices and the Newton system take about this many arrays of A's size.
+LIVE_ARRAYS = 12.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,11 +67,11 @@ class Sdlcp:
         _check_size(sum(map(_length, blocks)))
         block, row, col = svec_entries(blocks)
         keys = (block * problem.n + row) * problem.n + col
-        place = np.searchsorted(
+        column = np.searchsorted(
             keys, (problem.block.astype(np.int64) * problem.n + problem.row) * problem.n + problem.col
         )
         rows = np.zeros((problem.m + 1, len(keys)))
-        rows[problem.matrix, place] = problem.value * np.sqrt(problem.weight)
+        rows[problem.matrix, column] = problem.value * np.sqrt(problem.weight)
         C, A = rows[0], rows[1:]
         B = scipy.linalg.null_space(A).T
         if len(A) + len(B) != len(C):
@@ -75,8 +80,7 @@ class Sdlcp:
 
     @property
     def bytes_needed(self) -> float:
-        """The data, their copies as whole matrices and the Newton system take about twelve such arrays."""
-        return 12.0 * self.A.nbytes
+        return LIVE_ARRAYS * self.A.nbytes
 
     def summary(self) -> dict[str, int]:
         return {
@@ -93,8 +97,8 @@ class Sdlcp:
 
 def svec_entries(blocks: Sequence[int]) -> tuple[Ints, Ints, Ints]:
     """The block, row and column of each entry of svec."""
-    places = [np.triu_indices(order) if order > 0 else np.diag_indices(-order) for order in blocks]
-    row, col = (np.concatenate(side) for side in zip(*places, strict=True))
+    triangles = [np.triu_indices(order) if order > 0 else np.diag_indices(-order) for order in blocks]
+    row, col = (np.concatenate(side) for side in zip(*triangles, strict=True))
     return np.repeat(np.arange(len(blocks)), list(map(_length, blocks))), row, col
 
 
@@ -123,8 +127,10 @@ def _numbers(name: str, given: Any) -> Floats:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers only")
     array = array.astype(float)
-    for place in np.argwhere(~(np.abs(np.atleast_1d(array)) < 1e150))[:1]:
-        raise InputError(f"{name}{''.join(f'[{index}]' for index in place)} is not finite, or is too large to square")
+    for position in np.argwhere(~(np.abs(np.atleast_1d(array)) < MAX_MAGNITUDE))[:1]:
+        raise InputError(
+            f"{name}{''.join(f'[{index}]' for index in position)} is not finite, or is too large to square"
+        )
     return array
 
 
@@ -179,5 +185,5 @@ def _check_assumptions(A: Floats, B: Floats) -> None:
     # 2.1(a): X•Y ≥ 0 on the null space of [A B] just where X•Y ≤ 0 on its row space.
     form = basis[: len(A)].T @ basis[len(A) :]
     worst = scipy.linalg.eigvalsh(form + form.T)[-1] / 2
-    if worst > ROUNDING + 1e-15 / distances.min():
+    if worst > ROUNDING + QR_ERROR / distances.min():
         raise InputError("the SDLCP is not monotone: some X and Y with A(X) + B(Y) = 0 have X•Y < 0")

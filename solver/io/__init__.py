@@ -1,1 +1,1 @@
-"""Reads and writes files. `reading` and `writing` are the ways in; docs/formats.md describes the formats."""
+"""Reads and writes files. `reading` and `writing` are the entry points, and docs/formats.md describes the formats."""

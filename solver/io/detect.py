@@ -7,7 +7,7 @@ from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.io.problems import sdpa
 from sdpmesh.solver.io.text.lines import TITLE_LINES, Lines
 
-# Detection looks at so many lines that are not comments, and so many bytes of each.
+# Detection looks at this many lines that are not comments, and this many bytes of each.
 HEAD_LINES, HEAD_WIDTH = 40, 2000
 
 _NOT_A_COMMENT = re.compile(rb"(?m)^[ \t]*+(?![#%%*]|c(?!\S))(.{1,%d}).*" % HEAD_WIDTH)
@@ -18,7 +18,7 @@ _MARKED = {
 
 
 def format_name(text: bytes, header: str) -> str:
-    """The module of solver.formats that reads this text. Setting the option `header` says that it is a table."""
+    """The format's name in `registry.READERS`. Setting the option `header` says that it is a table."""
     start = text[: HEAD_LINES * HEAD_WIDTH]
     for name, mark in _MARKED.items():
         if mark.match(start):
@@ -36,7 +36,7 @@ def format_name(text: bytes, header: str) -> str:
     # SDPA's comments in quotes may go on beyond the head.
     lines = sdpa.scan(text if head.count(b'"') > HEAD_LINES // 2 and head.lstrip().startswith(b'"') else head)
     is_sdpa = _is_sdpa(lines)
-    if is_sdpa and lines.widths[-1] > 3:
+    if is_sdpa and lines.widths[-1] > 3:  # a graph's lines have at most three numbers
         return "sdpa"
     from sdpmesh.solver.io.graphs import gset
 
@@ -51,5 +51,5 @@ def _is_sdpa(lines: Lines) -> bool:
     if lines.widths[at] == 1 or b"=" in lines.text(at):
         return True
     return len(lines.leading(at + 1)) == 1 and any(
-        len(lines.leading(line)) >= 5 for line in range(at, min(len(lines), HEAD_LINES))
+        len(lines.leading(line)) >= sdpa.ENTRY_WIDTH for line in range(at, min(len(lines), HEAD_LINES))
     )

@@ -1,4 +1,4 @@
-"""A file's one way in: unpack → decode → detect → the format's reader."""
+"""Reads any problem file: unpacks it, decodes it, detects its format and calls that format's reader."""
 
 from typing import Any
 

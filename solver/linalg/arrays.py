@@ -12,6 +12,8 @@ Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types for them
 
 # A positive floor that keeps a division or a root finite, and is too small to change any other result.
 TINY = 1e-300
+# Index columns sort fastest when packed into one int64. The product of their ranges has to stay below this for that.
+LARGEST_PACKED_KEY = 2.0**62
 
 
 def starts_of(counts: Ints) -> Ints:

@@ -21,7 +21,7 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints
 from sdpmesh.solver.models.graph import check_sizes, generator, name_array, real_matrix
 from sdpmesh.solver.models.low_rank import low_rank
 
-# The factors leave out this share of X, which at the default tolerance is the interior point's noise.
+# The factors leave out this fraction of X, which at the default tolerance is the interior point's noise.
 TRUNCATION = 2e-6
 # Some optimum has a rank below √(2m) (Pataki), so a poor point gets no more columns than that and this margin.
 RANK_MARGIN = 100

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from sdpmesh.solver.core import limits
 from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.from_arrays import SYMMETRY
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 from sdpmesh.solver.linalg.sparse.symmetric import symmetric
 
@@ -57,7 +58,7 @@ def as_graph(graph: Any, names: Sequence[Any] | None = None) -> Graph:
     if not np.isfinite(weights.data).all():
         raise InputError("the graph has a weight that is NaN or infinite")
     skew = abs(weights - weights.T).tocoo()
-    if skew.nnz and skew.data.max() > 1e-10 * np.abs(weights.data).max():
+    if skew.nnz and skew.data.max() > SYMMETRY * np.abs(weights.data).max():
         i, j = skew.row[skew.data.argmax()], skew.col[skew.data.argmax()]
         raise InputError(f"the graph is not symmetric: weights ({i}, {j}) and ({j}, {i}) differ; pass W + W.T")
     upper = sp.triu(weights, 1, format="coo")
@@ -98,7 +99,7 @@ def torus_graph(rows: int, columns: int | None = None, *, seed: int = 0, signed:
 
 
 def random_graph(vertices: int, edges: int, *, seed: int = 0) -> Graph:
-    """So many edges of weight 1, drawn uniformly."""
+    """A graph whose edges have weight 1 and are drawn uniformly."""
     check_sizes(1, vertices=vertices)
     check_sizes(0, edges=edges)
     limits.check_count(vertices, limits.MAX_BLOCK_ORDER, "the number of vertices")

@@ -8,7 +8,7 @@ from libc.math cimport exp
 from libc.stdint cimport int8_t, int64_t, uint64_t
 
 # A loss of more than this many temperatures is too unlikely to be worth a random number.
-cdef double HOPELESS = 12
+cdef double LARGEST_LOSS = 12
 # Descent ends after a few sweeps; this bounds it where rounding errors would keep it going.
 cdef int DESCENT_SWEEPS = 200
 
@@ -37,7 +37,7 @@ def improve(
             moves = 0
             for v in range(n):
                 gain = side[v] * field[v]
-                if gain <= -HOPELESS * temperature:
+                if gain <= -LARGEST_LOSS * temperature:
                     continue
                 if gain < 0:
                     state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's MMIX generator

@@ -1,7 +1,7 @@
 """A block of X as F Fᵀ with few columns, from products with X alone.
 
 Halko, Martinsson and Tropp, Finding structure with randomness (2011): a randomised range finder, whose error is
-then measured on vectors that it has not seen.
+then measured on vectors that it has not images.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,11 @@ from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.forms import form_of
 from sdpmesh.solver.linalg.arrays import Floats
 
-FIRST_WIDTH = 32
-OVERSAMPLING = 10
+# The basis starts with FIRST_WIDTH columns, which cover most optimal ranks, and grows by GROWTH until it is enough.
+FIRST_WIDTH, GROWTH = 32, 3
+# The basis has this many more columns than the rank, as the paper advises, and is multiplied by X this many times.
+OVERSAMPLING, POWER_STEPS = 10, 2
+# This many random vectors estimate the error well within a factor of two.
 PROBES = 16
 
 
@@ -36,15 +39,15 @@ def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int 
     multiply = form_of(X).multiply
     n, rng = X.shape[0], np.random.default_rng(seed)
     probes = rng.standard_normal((n, PROBES)) if n > PROBES else np.eye(n)
-    seen = multiply(probes)
-    size = float(np.linalg.norm(seen))
+    images = multiply(probes)
+    size = float(np.linalg.norm(images))
     if not 0 < size < np.inf:
         return LowRank(np.zeros((n, 0)), 0.0 if size == 0 else np.inf)
     widest, width = min(n, max_rank + OVERSAMPLING), FIRST_WIDTH
     while True:
         width = min(width, widest)
         factor = _leading_factor(multiply, rng.standard_normal((n, width)))[:, :max_rank]
-        rest, errors = seen.copy(), [1.0]
+        rest, errors = images.copy(), [1.0]
         for column in factor.T:
             rest -= np.outer(column, column @ probes)
             errors.append(float(np.linalg.norm(rest)) / size)
@@ -53,12 +56,12 @@ def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int 
         rank = len(errors) - 1
         if width == widest or (errors[-1] <= tolerance and rank + OVERSAMPLING <= width):
             return LowRank(factor[:, :rank].copy(), errors[-1])
-        width *= 3
+        width *= GROWTH
 
 
 def _leading_factor(multiply: Any, start: Floats) -> Floats:
     basis = start
-    for _ in range(2):
+    for _ in range(POWER_STEPS):
         basis = la.qr(multiply(basis), mode="economic", check_finite=False)[0]
     values, vectors = la.eigh(basis.T @ multiply(basis), check_finite=False)
     keep = np.flatnonzero(values > 0)[::-1]

@@ -18,10 +18,12 @@ from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.models.graph import Graph, as_graph, torus_graph
 from sdpmesh.solver.models.local_search import improve
 
+# Each random hyperplane gives one cut. More than this rarely give a better one after local search.
 HYPERPLANES = 16
 # The best rounded cut is annealed, cooling between these multiples of a typical vertex's root sum of squared weights.
 # The start is warm enough to leave a local optimum, and too cold to forget the rounded cut.
 WARMEST, COLDEST = 0.38, 0.1
+# Annealing makes this many passes over the vertices, which take little time beside the solve.
 SWEEPS = 600
 
 

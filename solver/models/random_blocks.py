@@ -1,4 +1,4 @@
-"""Random block-diagonal problems with a chosen share of inactive blocks, after Section 5 of Park's paper."""
+"""Random block-diagonal problems with a chosen fraction of inactive blocks, after Section 5 of Park's paper."""
 
 from __future__ import annotations
 
@@ -13,6 +13,10 @@ from sdpmesh.solver.linalg.arrays import Floats
 
 # The data are dense, and building them takes about 60 bytes an entry.
 MOST_ENTRIES = 50_000_000
+# A larger `slack` would drown the other blocks of C in its rounding errors.
+LARGEST_SLACK = 1e12
+# X's eigenvalues are about 1 or else rounding errors, and this threshold tells them apart.
+RANK_THRESHOLD = 1e-8
 
 
 def park_problem(
@@ -32,14 +36,14 @@ def park_problem(
     x, s = X[:, row, col].ravel(), S[:, row, col].ravel()
 
     A = random.standard_normal((m, len(x))) / np.sqrt(weight)
-    first, projector = random.standard_normal(X.shape), X @ np.linalg.pinv(X, rtol=1e-8, hermitian=True)
+    first, projector = random.standard_normal(X.shape), X @ np.linalg.pinv(X, rtol=RANK_THRESHOLD, hermitian=True)
     first = (first + first.mT) / 2
     A[0] = (first - projector @ first @ projector + X)[:, row, col].ravel()
     values = np.vstack([s + random.standard_normal(m) @ A / np.sqrt(m), A])
 
-    matrix, block, place = (index.ravel() for index in np.indices((m + 1, blocks, len(row)), np.int32))
+    matrix, block, entry = (index.ravel() for index in np.indices((m + 1, blocks, len(row)), np.int32))
     shape = np.full(blocks, Cone.SEMIDEFINITE), np.full(blocks, order), A @ (weight * x)
-    return Problem.from_entries(*shape, matrix, block, row[place], col[place], values.ravel())
+    return Problem.from_entries(*shape, matrix, block, row[entry], col[entry], values.ravel())
 
 
 def _complementary(random: np.random.Generator, m: int, blocks: int, order: int, zero: int) -> tuple[Floats, Floats]:
@@ -60,8 +64,8 @@ def _check(m: int, blocks: int, order: int, zero_fraction: float, seed: int, sla
             raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     if not 0 <= zero_fraction < 1:
         raise InputError(f"the fraction of zero blocks must be at least 0 and below 1, not {zero_fraction}")
-    if not 0 < slack <= 1e12:
-        raise InputError(f"slack must be positive and at most 1e12, not {slack}")
+    if not 0 < slack <= LARGEST_SLACK:
+        raise InputError(f"slack must be positive and at most {LARGEST_SLACK:g}, not {slack}")
     unknowns = int(blocks) * int(order) * (int(order) + 1) // 2
     if m >= max(2, unknowns):
         raise InputError(f"m must be below the {unknowns} unknowns of {blocks} blocks of order {order}, not {m}")

@@ -19,7 +19,10 @@ COMMENTS = b"#%*"
 
 
 def recognises(start: bytes, text: bytes) -> bool:
-    """Two counts above rows of three numbers. Above rows of two, they could also be an edge of a plain list."""
+    """Whether the text is a Gset graph, which has two counts above rows of three numbers.
+
+    Above rows of two numbers, the counts could also be an edge of a plain list, so they have to fit the rows.
+    """
     head = Lines(start, COMMENTS)
     at = head.first_numeric()
     first = _first_edge(head, at)

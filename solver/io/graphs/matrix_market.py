@@ -79,7 +79,7 @@ def _array(lines: Lines, first: int, height: int, width: int, symmetry: str) -> 
     if len(values) != count:
         lines.refuse(first - 1, f"the header announces {count} values, but the file has {len(values)}")
     missing = np.isnan(values)
-    if missing.sum() == len(re.findall(rb"(?i)(?<!\S)nan(?!\S)", lines.data[lines.places[first] :])):
+    if missing.sum() == len(re.findall(rb"(?i)(?<!\S)nan(?!\S)", lines.data[lines.offsets[first] :])):
         values[missing] = 0
     values = np.where(missing, np.nan, lines.numbers(first, len(lines)))
     col, row = np.divmod(np.arange(count), height) if symmetry == "general" else np.triu_indices(height, int(skew))

@@ -49,7 +49,7 @@ class Pairs:
 
 
 def numbered(count: int, entries: int, place: str) -> Ints:
-    """The names 1 to `count`, where a header may declare so many."""
+    """The names 1 to `count`, after a check that the file's entries justify that count."""
     if count == 0:
         raise InputError(f"{place}there has to be at least one vertex, row or column")
     limits.check_shape([Cone.SEMIDEFINITE], [min(count, 1e300)], 0, entries, place)

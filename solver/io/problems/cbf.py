@@ -8,13 +8,15 @@ from sdpmesh.solver.core import limits
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver.options import Options
-from sdpmesh.solver.io.problems.conic import Group, Places, Scalars, Terms, conic_problem
+from sdpmesh.solver.io.problems.conic import Coefficients, Coordinates, Group, Scalars, conic_problem
 from sdpmesh.solver.io.text.decoding import quoted
 from sdpmesh.solver.io.text.lines import Lines, integers_refused, is_whole
 from sdpmesh.solver.io.text.repeats import to_keep
 from sdpmesh.solver.linalg.arrays import Floats, Ints
 
 NEWEST = 4
+# The keyword VER is looked for in this many lines. What stands above it is a title.
+_TITLE_LINES = 100
 _GROUPS = {b"F": Group.FREE, b"L+": Group.POSITIVE, b"L-": Group.NEGATIVE, b"L=": Group.ZERO}
 _GROUPS |= {b"Q": Group.SECOND_ORDER, b"QR": Group.ROTATED}
 _NOT_SOLVED = {
@@ -64,7 +66,7 @@ class _Reader:
             **dict.fromkeys(_COORDINATES, self._coordinates),
         }
         lines, seen = self.lines, set()
-        at = next((line for line in range(min(len(lines), 100)) if lines.words(line) == [b"VER"]), 0)
+        at = next((line for line in range(min(len(lines), _TITLE_LINES)) if lines.words(line) == [b"VER"]), 0)
         while at < len(lines):
             keyword = b" ".join(lines.words(at)).decode(errors="replace")
             if keyword not in sections:
@@ -80,8 +82,8 @@ class _Reader:
         rows = Scalars(*self.groups["CON"], self.orders["PSDCON"])
         if not len(variables.sizes):
             raise InputError("the CBF file declares no variables")
-        terms = [self._terms(name, rows, variables) for name in _COORDINATES]
-        return conic_problem(variables, rows, terms, self.constant, self.maximize)
+        coefficients = [self._coefficients(name, rows, variables) for name in _COORDINATES]
+        return conic_problem(variables, rows, coefficients, self.constant, self.maximize)
 
     def _version(self, _: str, at: int) -> int:
         if (version := self.lines.counts(at, 1, "the version")[0]) > NEWEST:
@@ -140,27 +142,27 @@ class _Reader:
         self.tables[keyword] = at + 1, table
         return at + 1 + len(table)
 
-    def _terms(self, keyword: str, rows: Scalars, variables: Scalars) -> Terms:
+    def _coefficients(self, keyword: str, rows: Scalars, variables: Scalars) -> Coefficients:
         first, table = self.tables.get(keyword, (0, np.zeros((0, 5))))
 
         def index(column: int, count: int | Ints, what: str, bound: str) -> Ints:
             return self.lines.indices(first, table[:, column], 0, count - 1, what, bound).astype(np.int64)
 
-        places: dict[str, Places] = {}
+        coordinates: dict[str, Coordinates] = {}
         for column, space in enumerate(_COORDINATES[keyword]):
             side, scalars = ("row", rows) if space.endswith("CON") else ("variable", variables)
             what, bound = f"the index into {space}", f"as {space} declares"
             if space in self.groups:
-                places[side] = scalars.scalar(index(column, int(self.groups[space][1].sum()), what, bound))
+                coordinates[side] = scalars.scalar(index(column, int(self.groups[space][1].sum()), what, bound))
             else:
                 matrix = index(column, len(self.orders[space]), what, bound)
                 order = self.orders[space][matrix]
                 i, j = (index(at, order, "the row or column", "one below the matrix's order") for at in (-3, -2))
-                places[side] = scalars.entry(matrix, i, j)
-        keys = [key for found in places.values() for key in found]
+                coordinates[side] = scalars.entry(matrix, i, j)
+        keys = [key for found in coordinates.values() for key in found]
         keep = to_keep(keys, self.options.repeated, lambda at: self.lines.number(first + at))
-        kept = {side: Places(*(key[keep] for key in found)) for side, found in places.items()}
-        return Terms(kept.get("row"), kept.get("variable"), table[keep, -1])
+        kept = {side: Coordinates(*(key[keep] for key in found)) for side, found in coordinates.items()}
+        return Coefficients(kept.get("row"), kept.get("variable"), table[keep, -1])
 
     def _refuse_unsolved(self, line: int) -> None:
         for word, what in _NOT_SOLVED.items():

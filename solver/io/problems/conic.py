@@ -30,8 +30,8 @@ _OTHER_CONES = [Cone.DIAGONAL, Cone.DIAGONAL, Cone.SECOND_ORDER, Cone.ROTATED, C
 _IN_X, _IN_S = np.array([Cone.FREE, _NO_BLOCK, *_OTHER_CONES]), np.array([_NO_BLOCK, Cone.FREE, *_OTHER_CONES])
 
 
-class Places(NamedTuple):
-    """Scalars by their group and their place in it, with i ≤ j. In a vector i == j."""
+class Coordinates(NamedTuple):
+    """Scalars by their group and their position in it, with i ≤ j. In a vector i == j."""
 
     group: Ints
     i: Ints
@@ -42,11 +42,11 @@ class Places(NamedTuple):
         return np.where(self.i == self.j, 1.0, 2.0)
 
 
-class Terms(NamedTuple):
+class Coefficients(NamedTuple):
     """Entries of A; of c where there is no row; of d where there is no variable."""
 
-    row: Places | None
-    variable: Places | None
+    row: Coordinates | None
+    variable: Coordinates | None
     value: Floats
 
 
@@ -58,27 +58,27 @@ class Scalars:
         self.counts = np.append(sizes, orders * (orders + 1) // 2)
         self.vectors, self._starts = len(groups), starts_of(sizes)
 
-    def scalar(self, index: Ints) -> Places:
+    def scalar(self, index: Ints) -> Coordinates:
         group = np.searchsorted(self._starts, index, side="right") - 1
-        return Places(group, index - self._starts[group], index - self._starts[group])
+        return Coordinates(group, index - self._starts[group], index - self._starts[group])
 
-    def entry(self, matrix: Ints, i: Ints, j: Ints) -> Places:
-        return Places(self.vectors + matrix, np.minimum(i, j), np.maximum(i, j))
+    def entry(self, matrix: Ints, i: Ints, j: Ints) -> Coordinates:
+        return Coordinates(self.vectors + matrix, np.minimum(i, j), np.maximum(i, j))
 
     def count(self, *groups: Group) -> int:
         """The scalars in groups of these kinds, or in all."""
         return int(self.counts[np.isin(self.groups, groups or list(Group))].sum())
 
-    def every(self, chosen: Any) -> Places:
+    def every(self, chosen: Any) -> Coordinates:
         """All scalars of the chosen groups, in the order of `numbers`."""
         group = np.repeat(np.flatnonzero(chosen), self.sizes[chosen])
         j = ranges(np.zeros_like(self.sizes[chosen]), self.sizes[chosen])
         heights = np.where(group >= self.vectors, j + 1, 1)
-        return Places(np.repeat(group, heights), ranges(j + 1 - heights, heights), np.repeat(j, heights))
+        return Coordinates(np.repeat(group, heights), ranges(j + 1 - heights, heights), np.repeat(j, heights))
 
-    def numbers(self, chosen: Any, places: Places) -> Ints:
+    def numbers(self, chosen: Any, coordinates: Coordinates) -> Ints:
         """Numbers the scalars of the chosen groups from 1. The others get 0."""
-        group, i, j = places
+        group, i, j = coordinates
         within = np.where(group >= self.vectors, j * (j + 1) // 2 + i, i)
         return np.where(chosen[group], 1 + starts_of(self.counts * chosen)[group] + within, 0)
 
@@ -100,14 +100,14 @@ class _Layout:
         self._first[kept[order]] = starts_of(sizes[kept[order]])[:-1] - starts_of(self.sizes)[block[order]]
         self._entries: list[tuple[Any, ...]] = []
 
-    def locate(self, scalars: Scalars, places: Places) -> tuple[Ints, Ints, Ints, Floats]:
+    def locate(self, scalars: Scalars, coordinates: Coordinates) -> tuple[Ints, Ints, Ints, Floats]:
         """The block, the row, the column, and the sign: a nonpositive scalar is stored as its negative."""
-        group = places.group + self._shift[scalars]
+        group = coordinates.group + self._shift[scalars]
         sign = np.where(self._groups[group] == Group.NEGATIVE, -1.0, 1.0)
-        return self._block[group], self._first[group] + places.i, self._first[group] + places.j, sign
+        return self._block[group], self._first[group] + coordinates.i, self._first[group] + coordinates.j, sign
 
-    def put(self, matrix: Any, scalars: Scalars, places: Places, value: Any, wanted: Any = True) -> None:
-        block, row, col, sign = self.locate(scalars, places)
+    def put(self, matrix: Any, scalars: Scalars, coordinates: Coordinates, value: Any, wanted: Any = True) -> None:
+        block, row, col, sign = self.locate(scalars, coordinates)
         keep = (block != _NO_BLOCK) & wanted
         self._entries.append(tuple(part[keep] for part in np.broadcast_arrays(matrix, block, row, col, sign * value)))
 
@@ -133,19 +133,23 @@ class Variables:
         return {"variables": values}
 
 
-def conic_problem(variables: Scalars, rows: Scalars, terms: list[Terms], constant: float, maximize: bool) -> Problem:
+def conic_problem(
+    variables: Scalars, rows: Scalars, coefficients: list[Coefficients], constant: float, maximize: bool
+) -> Problem:
     as_x = rows.count() - rows.count(Group.FREE) + variables.count(Group.FREE)
     as_y = variables.count() + rows.count(Group.ZERO) + variables.count(Group.ZERO)
     build = _as_x if as_x <= as_y else _as_y
-    return build(variables, rows, terms, constant, -1.0 if maximize else 1.0)
+    return build(variables, rows, coefficients, constant, -1.0 if maximize else 1.0)
 
 
-def _as_x(variables: Scalars, rows: Scalars, terms: list[Terms], constant: float, sense: float) -> Problem:
+def _as_x(
+    variables: Scalars, rows: Scalars, coefficients: list[Coefficients], constant: float, sense: float
+) -> Problem:
     """Av − slack = −d for each row that is not free."""
     slacks = np.where(rows.groups == Group.FREE, _NO_BLOCK, _IN_X[rows.groups])
     layout, chosen = _Layout(variables, rows, np.append(_IN_X[variables.groups], slacks)), rows.groups != Group.FREE
-    b = _right_side(layout, int(rows.counts[chosen].sum()), variables, terms)
-    for row, variable, value in terms:
+    b = _right_side(layout, int(rows.counts[chosen].sum()), variables, coefficients)
+    for row, variable, value in coefficients:
         number = 0 if row is None else rows.numbers(chosen, row)
         if variable is None:
             np.add.at(b, number, -value)
@@ -160,12 +164,14 @@ def _as_x(variables: Scalars, rows: Scalars, terms: list[Terms], constant: float
     return layout.problem(b[1:], Convention(sign=sense, offset=constant, vector_sign=sense), model)
 
 
-def _as_y(variables: Scalars, rows: Scalars, terms: list[Terms], constant: float, sense: float) -> Problem:
+def _as_y(
+    variables: Scalars, rows: Scalars, coefficients: list[Coefficients], constant: float, sense: float
+) -> Problem:
     """S holds d + Ay, and y itself where it has a cone. An entry off a matrix's diagonal acts twice."""
     layout = _Layout(variables, rows, _IN_S[np.append(variables.groups, rows.groups)])
     chosen = np.ones(len(variables.groups), bool)
-    b = _right_side(layout, variables.count(), variables, terms)
-    for row, variable, value in terms:
+    b = _right_side(layout, variables.count(), variables, coefficients)
+    for row, variable, value in coefficients:
         if variable is None and row is not None:
             layout.put(0, rows, row, value)
         elif variable is not None and row is None:
@@ -178,8 +184,8 @@ def _as_y(variables: Scalars, rows: Scalars, terms: list[Terms], constant: float
     return layout.problem(b[1:], Convention(swapped=True, sign=-sense, offset=constant), model)
 
 
-def _right_side(layout: _Layout, m: int, variables: Scalars, terms: list[Terms]) -> Floats:
+def _right_side(layout: _Layout, m: int, variables: Scalars, coefficients: list[Coefficients]) -> Floats:
     """Checks the limits, and gives zeros for b after a spare one for the scalars that have no number."""
-    entries = sum(len(part.value) for part in terms)
+    entries = sum(len(part.value) for part in coefficients)
     limits.check_shape(layout.cones, layout.sizes, max(m, variables.count(Group.ZERO)), entries)
     return np.zeros(m + 1)

@@ -37,7 +37,7 @@ def choice(given: dict[str, Any], name: str, choices: tuple[str, ...]) -> str:
 
 
 def numbers(given: Any, name: str, width: int | None = None) -> Floats:
-    """A list of finite numbers or, with a width, a list of rows of so many."""
+    """A list of finite numbers or, with a width, a list of rows of that width."""
     if not isinstance(given, list):
         raise InputError(f"{name} must be a list, not {shown(given)}")
     if width and (set(map(type, given)) - {list} or set(map(len, given)) - {width}):

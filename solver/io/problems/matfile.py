@@ -22,6 +22,12 @@ _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+# This much of a compressed element is enough to unpack its tag, which states its size.
+_TAG_SAMPLE = 4096
+# A longer name, or a longer list of dimensions, is cut off: MATLAB writes neither.
+_LONGEST_NAME, _MOST_DIMENSIONS = 100, 64
+# A nonzero takes about this much memory on its way into a problem's table.
+_BYTES_PER_ENTRY = 100
 
 Element = tuple[int, memoryview]
 
@@ -75,7 +81,7 @@ class _Reader:
         return self._array(element, depth=0)
 
     def _inflated(self, packed: memoryview) -> memoryview:
-        size = 8 + int(np.frombuffer(zlib.decompressobj().decompress(packed[:4096], 8), self.order + "u4")[1])
+        size = 8 + int(np.frombuffer(zlib.decompressobj().decompress(packed[:_TAG_SAMPLE], 8), self.order + "u4")[1])
         self.unpacked += size
         if self.unpacked > self.limit:
             raise LimitError(f"the MAT-file unpacks to more than {format_size(self.limit)}, the limit for its size")
@@ -93,10 +99,10 @@ class _Reader:
             return "", Matrix((0, 0), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
         parts = list(self.elements(element[1]))
         flags = int(self._integers(parts[0])[0])
-        kind, name = flags & 0xFF, bytes(parts[2][1][:100]).decode("latin-1")
+        kind, name = flags & 0xFF, bytes(parts[2][1][:_LONGEST_NAME]).decode("latin-1")
         if kind not in (_STRUCT, _SPARSE, *_NUMERIC):
             return name, None
-        height, width, *more = self._integers(parts[1])[:64].tolist()
+        height, width, *more = self._integers(parts[1])[:_MOST_DIMENSIONS].tolist()
         if min(height, width, *more) < 0 or max(height, width) >= 2**31:
             raise ValueError
         if math.prod(more) != 1 or (kind == _STRUCT and (height * width != 1 or depth > 1)):
@@ -117,10 +123,10 @@ class _Reader:
         values = self._numbers(part)
         if len(values) != height * width:
             raise ValueError
-        limits.check_memory(100 * int(np.count_nonzero(values)), "reading the MAT-file")
-        places = np.flatnonzero(values)
-        col, row = np.divmod(places, max(height, 1))
-        return row, col, values[places].astype(float)
+        limits.check_memory(_BYTES_PER_ENTRY * int(np.count_nonzero(values)), "reading the MAT-file")
+        flat_indices = np.flatnonzero(values)
+        col, row = np.divmod(flat_indices, max(height, 1))
+        return row, col, values[flat_indices].astype(float)
 
     def _sparse(self, parts: list[Element], height: int, width: int, logical: bool) -> tuple[Ints, Ints, Floats]:
         rows, starts = self._integers(parts[0]), self._integers(parts[1])[: width + 1]

@@ -16,8 +16,13 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 
 SEPARATORS = b" \t\v\f,;(){}[]="
 COMMENTS = b'*"#%!'
-# Mirror entries of a dense file may differ by this share of their size, as printing leaves them.
-SYMMETRY = 1e-6
+# Mirror entries of a dense file may differ by SYMMETRY times their size, as printing leaves them, and by NOISE times
+# the largest entry, as rounding does.
+SYMMETRY, NOISE = 1e-6, 1e-14
+# A sparse file's entry is `matrix block row column value`.
+ENTRY_WIDTH = 5
+# The majority of this many lines tells a sparse file from a dense one.
+SAMPLE_LINES = 9
 
 
 def scan(text: bytes) -> Lines:
@@ -40,14 +45,14 @@ def read(text: bytes, options: Options) -> Problem:
     if not (is_whole(stated) & (stated != 0)).all():
         lines.expected(at + 2, "block sizes that are whole numbers other than 0")
     cones = np.where(stated > 0, Cone.SEMIDEFINITE, Cone.DIAGONAL)
-    limits.check_shape(cones, np.abs(stated), 0, len(lines.values) // 5, lines.place(at + 2))
+    limits.check_shape(cones, np.abs(stated), 0, len(lines.values) // ENTRY_WIDTH, lines.place(at + 2))
     sizes = np.abs(stated).astype(np.int64)
     c, body = _vector(lines, costs_at, m, "costs")
 
     if _is_dense(lines, body, (m + 1) * int(_lengths(cones, sizes).sum())):
         matrix, block, row, col, value = _dense_entries(lines, body, cones, sizes, m)
     else:
-        table = lines.table(body, len(lines), 5, "the five numbers `matrix block row column value`")
+        table = lines.table(body, len(lines), ENTRY_WIDTH, "the five numbers `matrix block row column value`")
         matrix, block, row, col, value = checked_entries(
             table, cones, sizes, m, options.repeated, lambda row: lines.number(body + row), ("line", "lines")
         )
@@ -75,8 +80,8 @@ def _vector(lines: Lines, first: int, count: int, what: str) -> tuple[Floats, in
         lines.expected(min(first, len(lines)), f"{count} {what}")
     end = int(lines.starts[first]) + count
     last = lines.line_of(end - 1)
-    # A wrapped vector's last line is not its longest; there a short vector has run into what follows it.
-    if lines.starts[last] + len(lines.leading(last)) > end or lines.widths[last] == 5 > lines.widths[first]:
+    # A vector that is too short runs into the entries, and then its last line is wider than its first.
+    if lines.starts[last] + len(lines.leading(last)) > end or lines.widths[last] == ENTRY_WIDTH > lines.widths[first]:
         lines.expected(first, f"{count} {what}")
     return lines.finite(int(lines.starts[first]), end).copy(), last + 1
 
@@ -90,9 +95,9 @@ def _is_dense(lines: Lines, body: int, dense_count: int) -> bool:
     if body == len(lines):
         return False
     fits = len(lines.values) - lines.starts[body] == dense_count
-    braces = b"{" in lines.data[lines.data.rfind(b"\n", 0, lines.places[body]) : lines.places[body]]
-    sample = [lines[line] for line in range(body, min(len(lines), body + 9))]
-    entries = sum(len(row) == 5 and bool(is_whole(row[:4]).all() and (row[1:4] >= 1).all()) for row in sample)
+    braces = b"{" in lines.data[lines.data.rfind(b"\n", 0, lines.offsets[body]) : lines.offsets[body]]
+    sample = [lines[line] for line in range(body, min(len(lines), body + SAMPLE_LINES))]
+    entries = sum(len(row) == ENTRY_WIDTH and bool(is_whole(row[:4]).all() and (row[1:4] >= 1).all()) for row in sample)
     if 2 * entries > len(sample):
         return bool(fits and braces)
     return bool(fits or braces)
@@ -105,12 +110,12 @@ def _dense_entries(lines: Lines, body: int, cones: Ints, sizes: Ints, m: int) ->
         line = lines.line_of(lines.starts[body] + needed) if len(values) > needed else len(lines)
         lines.refuse(line, f"{m + 1} dense matrices take {needed} numbers, but the file has {len(values)}")
     at = np.flatnonzero(values)
-    matrix, place = np.divmod(at, starts[-1])
-    block = np.searchsorted(starts, place, side="right") - 1
-    row, col = np.divmod(place - starts[block], sizes[block])
+    matrix, flat_index = np.divmod(at, starts[-1])
+    block = np.searchsorted(starts, flat_index, side="right") - 1
+    row, col = np.divmod(flat_index - starts[block], sizes[block])
     row = np.where(is_matrix(cones[block]), row, col)
     value, mirror = values[at], values[at + (col - row) * (sizes[block] - 1)]
-    skew = np.flatnonzero(np.abs(value - mirror) > SYMMETRY * np.abs(value) + 1e-14 * np.abs(value).max(initial=0))
+    skew = np.flatnonzero(np.abs(value - mirror) > SYMMETRY * np.abs(value) + NOISE * np.abs(value).max(initial=0))
     if len(skew):
         k = skew[0]
         lines.refuse(

@@ -49,10 +49,10 @@ def read(data: bytes, options: Options) -> Problem:
     right = np.zeros(m)
     right[_positions(b, m, "b", f"{name} has {m} constraints")] = b.value
 
-    place = np.append(_positions(c, length, "c", f"K describes {length} variables"), A.col)
+    flat_index = np.append(_positions(c, length, "c", f"K describes {length} variables"), A.col)
     matrix, value = np.append(np.zeros(len(c.value), int), A.row + 1), np.append(c.value, A.value)
-    block = np.searchsorted(starts, place, side="right") - 1
-    col, row = np.divmod(place - starts[block], sizes[block])
+    block = np.searchsorted(starts, flat_index, side="right") - 1
+    col, row = np.divmod(flat_index - starts[block], sizes[block])
     col = np.where(is_matrix(cones[block]), col, row)
     # Only a matrix's symmetric part acts on X, so mirror entries are averaged.
     return Problem.from_entries(cones, sizes, right, matrix, block, row, col, np.where(row == col, value, value / 2))

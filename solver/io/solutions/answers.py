@@ -16,8 +16,8 @@ from sdpmesh.solver.models.low_rank import LowRank, low_rank
 
 
 def write_answer(result: Result, target: Target) -> None:
-    """Writes CSV in UTF-8: each vertex's side of the cut or place in the stable set, each entry of a completed matrix,
-    or each variable. For a problem that was given as an SDP, it is the vector of the solution.
+    """Writes CSV in UTF-8: each vertex's side of the cut or membership of the stable set, each entry of a completed
+    matrix, or each variable. For a problem that was given as an SDP, it is the vector of the solution.
     """
     with writing(target) as file:
         for rows in _tables(result):

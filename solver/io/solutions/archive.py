@@ -19,6 +19,9 @@ VERSION = 1
 VECTOR, DENSE, SPARSE, PARTIAL = range(4)
 _CSR = ("data", "indices", "indptr")
 _PARTS = ("entries", "slack", "middle")
+# Dense blocks with more than _LEAST_SPARSE values, of which under one in _SPARSE_DIVISOR is nonzero, are stored as
+# their nonzeros. The member `X_places` or `S_places` then holds the flat indices.
+_LEAST_SPARSE, _SPARSE_DIVISOR = 1000, 4
 
 Arrays = dict[str, Any]
 
@@ -76,9 +79,9 @@ def _packed(name: str, blocks: list[Any]) -> Arrays:
             arrays |= _csr_arrays(f"{name}{number}_entries", block)
         layout.append((kind, block.shape[0]))
     values = dense[0] if len(dense) == 1 else np.concatenate([np.zeros(0), *dense])
-    if len(values) > 1000 and 4 * np.count_nonzero(values) < len(values):
-        arrays[f"{name}_places"] = places = np.flatnonzero(values)
-        values = values[places]
+    if len(values) > _LEAST_SPARSE and _SPARSE_DIVISOR * np.count_nonzero(values) < len(values):
+        arrays[f"{name}_places"] = flat_indices = np.flatnonzero(values)
+        values = values[flat_indices]
     return {f"{name}_layout": np.array(layout, np.int64).reshape(-1, 2), name: values, **arrays}
 
 

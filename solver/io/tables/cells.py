@@ -12,10 +12,17 @@ from sdpmesh.solver.core.errors import InputError
 
 # Of delimiters that split a table equally well, the first is taken: a comma may also be a decimal mark.
 _DELIMITERS = "\t;|, "
-_SAMPLE_ROWS = 200
+# The delimiter and the header are found from about this many rows, of about this many characters.
+_SAMPLE_ROWS, _ROW_LENGTH = 200, 100
+# Spaces also split names and titles, so they count as the delimiter only where they fit this much better.
+_SPACE_PENALTY = 0.5
+# A longer cell is not taken for a number, as in the scanner.
+_LONGEST_NUMBER = 400
+# Only three columns are used, so a much wider file is no table of pairs.
 _MOST_COLUMNS = 100
 # Python's strings and lists for a table take about this many times its text.
 _BYTES_PER_CHARACTER = 40
+_NUMBER = re.compile(r"[-+−(]?(?=\D*\d)[\d.,'’ \u00a0\u202f]+([eEdD][-+]?\d+)?\)?")
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ def split_cells(data: bytes) -> Cells:
         text = text[declared.end() - 1 :]
     # Comments go before the parser can see a quote in them. A line such as `#12,b,1` is a row.
     text = re.sub(r"\n[ \t]*+(?:#|%|//)(?![^\s,;|]++[,;|\t]).*", "\n", "\n" + text)[1:]
-    sample = text.lstrip("\n")[: 100 * _SAMPLE_ROWS]
+    sample = text.lstrip("\n")[: _ROW_LENGTH * _SAMPLE_ROWS]
     rows = _Rows(text, declared[1] if declared else max(_DELIMITERS, key=lambda delimiter: _fit(sample, delimiter)))
     several = rows.widths[rows.widths > 1]
     if not len(several):
@@ -85,13 +92,13 @@ def split_cells(data: bytes) -> Cells:
 
 
 def _fit(text: str, delimiter: str) -> float:
-    """The share of rows that the delimiter splits. The first rows, which may be a title, do not count."""
+    """The fraction of rows that the delimiter splits. The first rows, which may be a title, do not count."""
     try:
         widths = _Rows(text, delimiter).widths
     except InputError:
         return 0
     later = widths[len(widths) // 2 :]
-    return round((later > 1).sum() / max(len(later), 1), 1) - 0.5 * (delimiter == " ")
+    return round((later > 1).sum() / max(len(later), 1), 1) - _SPACE_PENALTY * (delimiter == " ")
 
 
 def _first_row(rows: list[list[str]], width: int) -> int:
@@ -111,4 +118,4 @@ def _first_row(rows: list[list[str]], width: int) -> int:
 
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number in some spelling."""
-    return len(cell) < 400 and bool(re.fullmatch(r"[-+−(]?(?=\D*\d)[\d.,'’ \u00a0\u202f]+([eEdD][-+]?\d+)?\)?", cell))
+    return len(cell) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(cell))

@@ -6,7 +6,8 @@ from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.io.tables.cells import Cells, is_number
 from sdpmesh.solver.io.text.decoding import quoted
 
-# Headings, in lower case and without spaces or signs: of the two names, and what they say that the table holds.
+# Each row has patterns for the headings of the two columns of names, and what such a table holds. Headings are compared
+# in lower case, without spaces or signs.
 _PAIRS = (
     ("source|src|from|tail|start|origin", "target|dst|dest|destination|to|head|end", "graph"),
     ("u|(node|vertex)(1|a|i|u)|v1|n1", "v|(node|vertex)(2|b|j|v)|v2|n2", "graph"),
@@ -16,6 +17,8 @@ _PAIRS = (
 _AFFIXES = "(?:node|vertex)?(?:{})(?:node|vertex)?(?:id|index|idx|name)?"
 _WEIGHT = "(edge)?weights?|w|cost|capacity"
 _VALUE = "values?|val|entry|rating|score|observed|observation|data"
+# A heading is judged by this many characters, and a column by this many rows.
+_HEADING_LENGTH, _SAMPLE_ROWS = 100, 50
 _NOT_A_TABLE = "the file is in no format that sdpmesh reads (SDPA, SeDuMi, CBF, JSON, a graph or observed entries)"
 
 
@@ -23,7 +26,7 @@ def data_columns(cells: Cells, header: str) -> tuple[Cells, str | None]:
     """The two columns of names and any of values, and whether the header says `graph` or `matrix`."""
     if len(cells.columns) < 2:
         raise InputError(f"line {cells.numbers[0] if cells.numbers else 1}: {_NOT_A_TABLE}")
-    words = [re.sub(r"\(.*\)|\[.*\]|[\W_]", "", column[0][:100].lower()) for column in cells.columns]
+    words = [re.sub(r"\(.*\)|\[.*\]|[\W_]", "", column[0][:_HEADING_LENGTH].lower()) for column in cells.columns]
 
     def find(pattern: str) -> list[int]:
         return [at for at, word in enumerate(words) if re.fullmatch(pattern, word)][:1]
@@ -57,13 +60,13 @@ def _comes_again(cells: Cells, columns: list[int]) -> bool:
 
 
 def _has_header(cells: Cells) -> bool:
-    """Headings that are not known are words above numbers. Above other words they could as well be an edge."""
+    """Whether a first row of unknown words is a header. It is above numbers; above words it could also be an edge."""
     first = [column[0] for column in cells.columns]
     if len(cells.numbers) < 2 or any(map(is_number, first[2:])) or _comes_again(cells, [0, 1]):
         return False
     if all(map(is_number, first[:2])) or re.match(r"(?i)#|(inf|infinity|nan|n/?a|null|none)?$", first[-1]):
         return False
-    if any(all(map(is_number, column[1:50])) for column in cells.columns):
+    if any(all(map(is_number, column[1:_SAMPLE_ROWS])) for column in cells.columns):
         return True
     if len(cells.numbers) > 3 and len({*cells.columns[0], *cells.columns[1]}) < 2 * len(cells.numbers) - 1:
         raise InputError(

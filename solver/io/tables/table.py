@@ -19,6 +19,8 @@ from sdpmesh.solver.io.text.output import write_rows
 from sdpmesh.solver.linalg.arrays import Floats, Ints
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "?"}
+# A double holds every whole number below this exactly. Longer numbers stay texts, so that none is confused.
+_LARGEST_WHOLE_NAME = 1e15
 
 
 def read(text: Text, options: Options) -> Problem:
@@ -90,7 +92,8 @@ def _named(uses: list[str], cells: Cells, per_row: int) -> tuple[Any, Ints]:
     numbers = cell_numbers(
         [name.replace(",", ".") for name in index] if re.search(r"(?m),0+$", spelled) else list(index)
     )
-    if (is_whole(numbers) & (np.abs(numbers) < 1e15)).all() and not re.search(r"(?m)^0\d|^\d+[eEdD]\d|^\+", spelled):
+    whole = is_whole(numbers) & (np.abs(numbers) < _LARGEST_WHOLE_NAME)
+    if whole.all() and not re.search(r"(?m)^0\d|^\d+[eEdD]\d|^\+", spelled):
         names, renumbered = np.unique(numbers.astype(np.int64), return_inverse=True)
         return names, renumbered[used]
     limits.check_memory(4 * len(longest) * len(index), "holding the names")

@@ -14,8 +14,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# This many bytes are enough to tell UTF-16 and UTF-32 by their zero bytes.
 _SAMPLE = 4096
-# From the escape of a byte that is not UTF-8 to its character in Windows-1252, which leaves five of them undefined.
+# A message quotes at most this many characters.
+_LONGEST_QUOTE = 60
+# Maps the escape of a byte that is not UTF-8 to its character in Windows-1252, which leaves five of them undefined.
 _WESTERN = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0x100)}
 _INVISIBLE = "[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]"
 _LOOKALIKES = {
@@ -66,7 +69,7 @@ def plain_signs(data: bytes) -> bytes:
 def quoted(text: str | bytes) -> str:
     """A piece of the user's text, short and safe to show on a terminal."""
     text = (text[:400].decode(errors="replace") if isinstance(text, bytes) else text).strip()
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
 def _wide_encoding(sample: bytes) -> str | None:

@@ -14,9 +14,9 @@ cdef enum:
     WORD, SPACE, COMMENT, NEWLINE
 
 cdef enum:
-    LONGEST_NUMBER = 400
+    LONGEST_NUMBER = 400  # room for the largest double without an exponent
     WIDEST_FIELD = 26  # a number and the separator after it
-    POWERS = 290
+    POWERS = 290  # beyond this power of ten, the table's low parts would underflow
     EXACT_POWERS = 22  # the powers of ten that a double holds exactly
 
 # 10^k = high[POWERS + k] + low[POWERS + k], to 106 bits.
@@ -111,14 +111,14 @@ cdef class Scanner:
     def numbers(self):
         """Each word's value, each line's first word (and last their count), and where in the text each line is."""
         values = np.empty(self.words + 1)
-        starts, places = np.empty((2, self.lines + 1), np.int64)
+        starts, offsets = np.empty((2, self.lines + 1), np.int64)
         cdef double[::1] value_view = values
-        cdef int64_t[::1] start_view = starts, place_view = places
-        self.walk(&value_view[0], &start_view[0], &place_view[0])
-        starts[self.lines], places[self.lines] = self.words, len(self.text)
-        return values[: self.words], starts, places
+        cdef int64_t[::1] start_view = starts, offset_view = offsets
+        self.walk(&value_view[0], &start_view[0], &offset_view[0])
+        starts[self.lines], offsets[self.lines] = self.words, len(self.text)
+        return values[: self.words], starts, offsets
 
-    cdef int walk(self, double *values, int64_t *starts, int64_t *places) except -1:
+    cdef int walk(self, double *values, int64_t *starts, int64_t *offsets) except -1:
         cdef const unsigned char *text = self.text
         cdef Py_ssize_t at = 0, first, end = len(self.text), words = 0, lines = 0
         cdef bint fresh = True
@@ -135,7 +135,7 @@ cdef class Scanner:
                 if values:
                     values[words] = parse(<const char *>text + first, at - first)
                     if fresh:
-                        starts[lines], places[lines] = words, first
+                        starts[lines], offsets[lines] = words, first
                 words += 1
                 lines += fresh
                 fresh = False

@@ -14,8 +14,10 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints
 
 T = TypeVar("T")
 SEPARATORS = b" \t\v\f,;|'\""
-# So many lines of words may stand above a header of numbers.
+# This many lines of words may stand above a header of numbers.
 TITLE_LINES = 5
+# Each word has a value and later a copy and an index, and each line has offsets and a width.
+_BYTES_PER_WORD, _BYTES_PER_LINE = 24, 32
 
 
 class Lines:
@@ -24,8 +26,10 @@ class Lines:
     def __init__(self, text: bytes, comments: bytes, separators: bytes = SEPARATORS) -> None:
         self.data, self._separators = plain_signs(text), separators
         scanner = Scanner(self.data, separators, comments)
-        limits.check_memory(24 * scanner.words + 32 * scanner.lines, "reading the file's numbers")
-        self.values, self.starts, self.places = scanner.numbers()
+        limits.check_memory(
+            _BYTES_PER_WORD * scanner.words + _BYTES_PER_LINE * scanner.lines, "reading the file's numbers"
+        )
+        self.values, self.starts, self.offsets = scanner.numbers()
         self.widths = np.diff(self.starts)
 
     def __len__(self) -> int:
@@ -36,11 +40,11 @@ class Lines:
 
     def number(self, line: int) -> int:
         """The line's number in the file. One past the last line stands for the file's end."""
-        place = self.places[line] if line < len(self) else len(self.data.rstrip())
-        return self.data.count(b"\n", 0, place) + 1
+        offset = self.offsets[line] if line < len(self) else len(self.data.rstrip())
+        return self.data.count(b"\n", 0, offset) + 1
 
     def text(self, line: int) -> bytes:
-        return self.data[self.places[line] : self.places[line + 1]].partition(b"\n")[0]
+        return self.data[self.offsets[line] : self.offsets[line + 1]].partition(b"\n")[0]
 
     def words(self, line: int) -> list[bytes]:
         spaces = bytes.maketrans(self._separators, b" " * len(self._separators))
@@ -56,6 +60,7 @@ class Lines:
         return int(np.append(~np.isnan(self.values[self.starts[:-1]]), True).argmax())
 
     def place(self, line: int) -> str:
+        """The start of a message about this line."""
         return f"line {self.number(line)}: "
 
     def refuse(self, line: int, reason: str) -> NoReturn:
@@ -66,7 +71,7 @@ class Lines:
         self.refuse(line, f"expected {what}, but found {found}")
 
     def counts(self, line: int, how_many: int, what: str) -> list[int]:
-        """A line that starts with just so many whole numbers, none negative."""
+        """A line that starts with exactly `how_many` whole numbers, none negative."""
         values = self.leading(line)
         if len(values) != how_many or not (is_whole(values) & (values >= 0)).all():
             self.expected(line, what)

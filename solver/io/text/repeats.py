@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sdpmesh.solver.core.errors import InputError
-from sdpmesh.solver.linalg.arrays import Ints
+from sdpmesh.solver.linalg.arrays import LARGEST_PACKED_KEY, Ints
 
 
 def to_keep(keys: Sequence[Ints], rule: str, number: Callable[[int], int], unit: str = "lines") -> Ints | slice:
@@ -13,7 +13,7 @@ def to_keep(keys: Sequence[Ints], rule: str, number: Callable[[int], int], unit:
     if rule == "add" or len(keys[0]) < 2:
         return slice(None)
     spans = [int(key.max()) + 1 for key in keys]
-    if np.prod(spans, dtype=float) < 2.0**62:
+    if np.prod(spans, dtype=float) < LARGEST_PACKED_KEY:
         packed = np.ravel_multi_index(tuple(keys), spans)
         if (packed[1:] > packed[:-1]).all():
             return slice(None)

@@ -14,7 +14,7 @@ from sdpmesh.solver.io.text.decoding import quoted
 
 Source = str | os.PathLike[str] | bytes
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 22  # bytes that are unpacked between two checks of the limits
 _LAYERS = 3  # a download is sometimes packed twice
 _NOT_READ = {
     b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it, or use gzip, bzip2 or xz",
@@ -65,12 +65,12 @@ def _load(path: str | os.PathLike[str]) -> bytes:
             size = os.fstat(file.fileno()).st_size
             limits.check_count(size, limits.MAX_BYTES, "the file's size in bytes")
             limits.check_memory(2 * size, "reading the file")
-            return file.read() if size else _drain(file, limits.MAX_BYTES)
+            return file.read() if size else _read_all(file, limits.MAX_BYTES)
     except OSError as error:
         raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None
 
 
-def _drain(stream: IO[bytes], limit: int) -> bytes:
+def _read_all(stream: IO[bytes], limit: int) -> bytes:
     whole = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         if whole.tell() + len(chunk) > limit:
@@ -87,7 +87,7 @@ def _unpacked(data: bytes, limit: int) -> bytes:
     name, opener = packing
     try:
         with opener(io.BytesIO(data)) as stream:
-            return _drain(stream, limit)
+            return _read_all(stream, limit)
     except InputError:
         raise
     except Exception as error:  # each library has error classes of its own
