@@ -36,14 +36,14 @@ services:
 
   scheduler:
     <<: *node
-    command: python -m workers scheduler --host scheduler --port 8786
+    command: sdpmesh scheduler --host scheduler --port 8786
     healthcheck:
       <<: *health
-      test: [CMD, python, -m, workers, check, "tcp://scheduler:8786"]
+      test: [CMD, sdpmesh, ping, "tcp://scheduler:8786"]
 
   worker:
     <<: *node
-    command: python -m workers worker tcp://scheduler:8786
+    command: sdpmesh worker tcp://scheduler:8786
     environment:
       SDPMESH_THREADS: ${SDPMESH_THREADS:-}
     deploy:
@@ -51,7 +51,7 @@ services:
     depends_on: [scheduler]
     healthcheck:
       <<: *health
-      test: [CMD, python, -m, workers, check, "tcp://scheduler:8786", --worker]
+      test: [CMD, sdpmesh, ping, "tcp://scheduler:8786", --worker]
 
 networks:
   # Whoever reaches the scheduler can run code, so it and the workers have no way in or out.

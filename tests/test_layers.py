@@ -25,12 +25,12 @@ def module_name(file):
     return ".".join(parts if parts[0] == "sdpmesh" else ("sdpmesh", *parts)).removesuffix(".__init__")
 
 
-# rglob does not follow the links in sdpmesh/, so each file is found once.
+# rglob does not follow the links in sdpmesh/, so each file is found once. The one linked file is `python -m workers`.
 FILES = {
     module_name(file): file
     for name in PACKAGES
     for file in (ROOT / name).rglob("*.py*")
-    if file.suffix in (".py", ".pyi")
+    if file.suffix in (".py", ".pyi") and not file.is_symlink()
 }
 
 

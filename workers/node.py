@@ -56,7 +56,7 @@ def configure(quiet: bool) -> None:
     dask.config.set(SETTINGS, config=nested)
     dask.config.update_defaults(nested)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    logging.getLogger("workers").setLevel(logging.WARNING if quiet else logging.INFO)
+    logging.getLogger("sdpmesh.workers").setLevel(logging.WARNING if quiet else logging.INFO)
     logging.getLogger("distributed").setLevel(logging.CRITICAL if quiet else logging.WARNING)
 
 

@@ -68,6 +68,20 @@ class Stack:
             return None
 
 
+def test_python_m_workers_is_another_name_for_the_clusters_commands(spawn):
+    port, alias = free_port(), [sys.executable, "-m", "workers"]
+    address = f"tcp://127.0.0.1:{port}"
+
+    def check(*flags):
+        return subprocess.run([*alias, "check", address, *flags], capture_output=True, cwd=ROOT).returncode
+
+    spawn([*alias, "scheduler", "--port", str(port)], cwd=ROOT)
+    until(lambda: check() == 0)
+    assert check("--worker") == 1
+    spawn([*alias, "worker", address, "--memory-limit", "1GB"], cwd=ROOT)
+    until(lambda: check("--worker") == 0)
+
+
 def test_the_stack_solves_and_gets_over_a_scheduler_restart(spawn, tmp_path):
     stack, replicas = Stack(spawn, tmp_path), SERVICES["worker"]["deploy"]["replicas"]
     assert not stack.healthy("service")

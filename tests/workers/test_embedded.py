@@ -17,8 +17,8 @@ from tests.workers.stage import TINY, WORKERS, alive, kill, pids, until
 # No __main__ guard. It solves after the Ctrl-C, on the worker that was there before.
 SCRIPT = f"""
 import signal, time
-from workers.cluster import Cluster
-from workers.job import Job
+from sdpmesh.workers.cluster import Cluster
+from sdpmesh.workers.job import Job
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 cluster = Cluster(1)

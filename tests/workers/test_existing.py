@@ -39,11 +39,10 @@ def test_a_malformed_address_is_named(address):
 
 def test_workers_with_a_missing_or_different_sdpmesh_are_named_and_left_out(cluster, spawn, tmp_path):
     (missing := tmp_path / "missing").mkdir()
-    (missing / "workers.py").write_text("raise ModuleNotFoundError(\"No module named 'workers'\")")
+    (missing / "sdpmesh.py").write_text("raise ModuleNotFoundError(\"No module named 'sdpmesh'\")")
     different = tmp_path / "different"
-    for package in ("solver", "workers"):
-        shutil.copytree(ROOT / package, different / package, ignore=shutil.ignore_patterns("*.c", "*.cpp", "*.so"))
-    (different / "solver" / "newer.py").write_text("NEWER = True")
+    shutil.copytree(ROOT / "sdpmesh", different / "sdpmesh", ignore=shutil.ignore_patterns("*.c", "*.cpp"))
+    (different / "sdpmesh" / "solver" / "newer.py").write_text("NEWER = True")
     strangers = [
         dask_command(spawn, "worker", cluster.address, "--no-nanny", "--name", folder.name, cwd=folder)
         for folder in (missing, different)

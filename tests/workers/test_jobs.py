@@ -28,7 +28,7 @@ ALWAYS = {"scatter": "always"}
 def test_a_file_is_solved_and_its_progress_relayed(cluster, caplog):
     iterations, notes, sizes = [], [], []
     watcher = Watcher(iterations.append, notes.append, lambda *size: sizes.append(size))
-    with caplog.at_level(logging.INFO, "workers"):
+    with caplog.at_level(logging.INFO, "sdpmesh.workers"):
         outcome = cluster.run(Job("tiny-job", TINY), watcher)
     result = outcome.result
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(3.0))

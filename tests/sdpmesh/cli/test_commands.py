@@ -80,14 +80,15 @@ def test_solve_reads_standard_input_and_imports_nothing_heavy():
     script = "import sys; from sdpmesh.cli import main; main(['solve', '-', '-q']); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], input=SDPA, capture_output=True, text=True, cwd=ROOT)
     words = set(done.stdout.split())
-    heavy = {"dask", "distributed", "fastapi", "pydantic", "httpx", "scipy.io", "scipy.optimize", "service", "workers"}
+    heavy = {"dask", "distributed", "fastapi", "pydantic", "httpx", "scipy.io", "scipy.optimize"}
+    heavy |= {"sdpmesh.service", "sdpmesh.workers"}
     assert {"optimal", "sdpmesh.solver.driver.pipeline"} <= words and not heavy & words
 
 
 def test_version_and_help(command):
     assert command("--version").out == f"sdpmesh {sdpmesh.__version__}\n"
     listed = command("--help").out.split()
-    assert {"solve", "serve", "submit", "convert", "extract", "generate"} <= set(listed)
+    assert {"solve", "serve", "submit", "convert", "extract", "generate", "scheduler", "worker"} <= set(listed)
 
 
 def test_the_cut_is_saved_with_the_users_names(command):
