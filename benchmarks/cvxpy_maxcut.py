@@ -1,7 +1,7 @@
 """Max-cut through CVXPY, against SCS at the same accuracy: `python -m benchmarks.cvxpy_maxcut`.
 
 Each time is the whole of `problem.solve`, CVXPY's compilation included. Both solvers are judged by the same errors,
-and each gets the loosest tolerance of a ladder at which it meets the accuracy.
+and each gets the loosest tolerance of a fixed list at which it meets the accuracy.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from sdpmesh.cvxpy import Sdpmesh
 from sdpmesh.solver.linalg.arrays import Sparse
 
 TARGET = 5.0
-LADDER = (100, 30, 10, 3, 1, 0.3, 0.1, 0.01)  # tolerances, as multiples of the accuracy
+MULTIPLES = (100, 30, 10, 3, 1, 0.3, 0.1, 0.01)  # tolerances, as multiples of the accuracy
 SOLVERS: dict[str, Callable[[float, float], dict[str, Any]]] = {
     "sdpmesh": lambda tolerance, seconds: {"solver": Sdpmesh(), "tolerance": tolerance, "time_limit": seconds},
     "SCS": lambda tolerance, seconds: {"solver": "SCS", "eps": tolerance, "time_limit_secs": seconds},
@@ -61,7 +61,7 @@ def main() -> int:
     C, times = random_cost(args.order, args.degree), {}
     for name, settings in SOLVERS.items():
         measure(random_cost(20, 5), settings(1e-3, args.time_limit))  # imports are not timed
-        for multiple in LADDER:
+        for multiple in MULTIPLES:
             times[name], error = measure(C, settings(multiple * args.accuracy, args.time_limit))
             print(f"{name:8} tolerance {multiple * args.accuracy:.0e}  error {error:.1e}  {times[name]:7.2f} s")
             if error <= args.accuracy or times[name] >= args.time_limit:

@@ -1,4 +1,4 @@
-"""The main kernels' rates, as shares of this machine's DGEMM rate or memory bandwidth."""
+"""The main kernels' rates, as fractions of this machine's DGEMM rate or memory bandwidth."""
 
 from __future__ import annotations
 

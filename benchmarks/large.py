@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 from benchmarks.catalogue import OUT, SDPMESH, sdpa_file
-from benchmarks.runs import Measured, run_ours, run_process, verdict
+from benchmarks.runs import Measured, report_target, run_ours, run_process
 
 MATRIX_FREE = ["--schur", "matrix-free"]
 # Run apart, since it imports NumPy: the relative error of the completed matrix against the generator's own.
@@ -29,7 +29,7 @@ def within(name: str, options: list[str], limit: float) -> Measured:
         f"{result.get('statistics', {}).get('cg_iterations')} of CG"
     )
     met = result["status"] == "optimal" and ours.peak_bytes <= limit
-    verdict(f"{name} {' '.join(options[:4])} within {limit / 1e6:.0f} MB", figure, met)
+    report_target(f"{name} {' '.join(options[:4])} within {limit / 1e6:.0f} MB", figure, met)
     return ours
 
 
@@ -45,7 +45,7 @@ def completion() -> None:
     solution = OUT / "MC5.npz"
     within("MC5", [*MATRIX_FREE, "--tolerance", "1e-6", "--solution", str(solution)], 1.5e9)
     error = float(subprocess.run([sys.executable, "-c", RECOVERY, solution], capture_output=True, check=True).stdout)
-    verdict("MC5 recovers B to 1e-5", f"{error:.1e}", error <= 1e-5)
+    report_target("MC5 recovers B to 1e-5", f"{error:.1e}", error <= 1e-5)
 
 
 def tori() -> None:
@@ -63,7 +63,7 @@ def startup() -> None:
     )
     ours, imports = (min(run_process(command)[0].seconds for _ in range(15)) for command in commands)
     figure = f"{ours:.3f} s against {imports:.3f} s, {ours / imports:.2f}×"
-    verdict("a tiny solve within 1.5× the import of NumPy and SciPy", figure, ours <= 1.5 * imports)
+    report_target("a tiny solve within 1.5× the import of NumPy and SciPy", figure, ours <= 1.5 * imports)
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 
 from benchmarks.catalogue import OUT, references, sdpa_file
-from benchmarks.runs import PEERS, Measured, run_ours, run_peer, verdict
+from benchmarks.runs import PEERS, Measured, report_target, run_ours, run_peer
 
 # Runs shorter than this are repeated, and the fastest counts, for us and for the peers alike.
 SHORT_SECONDS, REPEATS = 1.5, 3
@@ -75,13 +75,15 @@ def summarise(rows: list[Row]) -> None:
     slow, quick = [row for row in rows if row.peer.seconds > 1], [row for row in rows if row.peer.seconds <= 1]
     if slow:
         mean = statistics.geometric_mean(max(row.ratio, 1e-9) for row in slow)
-        verdict(f"geometric mean of {len(slow)} rows where the peer takes over 1 s, 3×", f"{mean:.1f}×", mean >= 3)
+        report_target(
+            f"geometric mean of {len(slow)} rows where the peer takes over 1 s, 3×", f"{mean:.1f}×", mean >= 3
+        )
         worst = min(slow, key=lambda row: row.ratio)
-        verdict("none of them below 0.8×", f"{worst.ratio:.2f}× on {worst.name}", worst.ratio >= 0.8)
+        report_target("none of them below 0.8×", f"{worst.ratio:.2f}× on {worst.name}", worst.ratio >= 0.8)
     if quick:
         late = [r.name for r in quick if not r.counts or r.ours.result["seconds"] > 2 * r.peer.seconds + 0.1]
         figure = f"{len(quick) - len(late)} of {len(quick)}" + (f"; not {', '.join(late)}" if late else "")
-        verdict("the other rows within twice the peer plus 0.1 s, by `seconds`", figure, not late)
+        report_target("the other rows within twice the peer plus 0.1 s, by `seconds`", figure, not late)
 
 
 def plot(rows: list[Row]) -> None:
@@ -100,7 +102,7 @@ def plot(rows: list[Row]) -> None:
             axis.step([1, *ratios, 1e3], [k / max(1, len(ratios)) for k in range(len(ratios) + 1)] + [1], where="post",
                       label=label)  # fmt: skip
         axis.set(xscale="log", xlim=(1, 40), title=f"{title}, {len(group)} problems", xlabel="times the best time")
-    axes[0].set_ylabel("share of problems")
+    axes[0].set_ylabel("fraction of problems")
     axes[0].legend(loc="lower right")
     figure.savefig(OUT / "profile.png", dpi=90)
 

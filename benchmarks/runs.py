@@ -78,5 +78,5 @@ def refereed(file: Path, solution: Path, status: str) -> dict[str, Any]:
     return json.loads(subprocess.run(command, capture_output=True, text=True, check=False).stdout)
 
 
-def verdict(label: str, figure: str, met: bool) -> None:
+def report_target(label: str, figure: str, met: bool) -> None:
     print(f"{'met   ' if met else 'MISSED'} {label}: {figure}", flush=True)

@@ -22,7 +22,7 @@ from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.io.solving import solve_file
 
 OVERHEAD_SAMPLES = 30
-# Memory is flat if the last four fifths of the jobs add less than this share to what the first fifth left.
+# Memory is flat if the last four fifths of the jobs add less than this fraction to what the first fifth left.
 FLAT_GROWTH = 0.10
 
 
@@ -73,7 +73,7 @@ def many_jobs(server: ServiceProcess, jobs: int, clients: int) -> list[Figure]:
         Figure(f"wrong or failed, of {jobs} small jobs from {clients} clients", wrong_early + wrong_late, 1),
         Figure("jobs a second", jobs / (time.perf_counter() - started)),
         Figure("MB in the service and its workers after a fifth of the jobs", early),
-        Figure("growth from then to the end, as a share", late / early - 1, FLAT_GROWTH),
+        Figure("growth from then to the end, as a fraction", late / early - 1, FLAT_GROWTH),
     ]
 
 

@@ -47,7 +47,7 @@ def solve(
 ) -> Result:
     """Solves a problem, or the one in a file. The keywords are the command line's options, such as `tolerance=1e-6`.
 
-    `on_iteration` gets each row of the iteration table, and cancels the solve by returning True. `workers` starts so
+    `on_iteration` gets each row of the iteration table, and cancels the solve by returning True. `workers` starts that
     many worker processes, and `scheduler` uses an existing Dask cluster; otherwise the solve runs in this process.
     """
     settings, stop = Options.from_mapping(options), threading.Event()

@@ -20,6 +20,8 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 _TIMEOUT = httpx.Timeout(1000.0, connect=10.0)
 # A service that has never answered is more likely absent than restarting.
 _FIRST_CONTACT_SECONDS = 1.0
+# The first retry comes this soon, so that a brief fault goes unnoticed. Later pauses grow.
+_FIRST_PAUSE_SECONDS = 0.05
 _REFUSALS = {"invalid_input": InputError, "limit_exceeded": LimitError, "too_large": LimitError}
 
 
@@ -87,7 +89,7 @@ class Connection:
         **request: Any,
     ) -> Any:
         """A request that is not `repeatable` is sent again only if it certainly never arrived."""
-        deadline, pause = None, 0.05
+        deadline, pause = None, _FIRST_PAUSE_SECONDS
         while True:
             try:
                 with self._http.stream(method, path, **request) as response:

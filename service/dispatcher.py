@@ -15,6 +15,7 @@ from sdpmesh.workers.cluster import Cluster
 
 # Submissions and endings wake the dispatcher at once. This only bounds how late it notices a new worker.
 TICK_SECONDS = 0.25
+# At shutdown, running jobs get this long to record where they were.
 STOP_SECONDS = 10.0
 
 

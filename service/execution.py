@@ -39,11 +39,11 @@ class Execution:
             self._solve(cluster, checkpoint_seconds)
         except ClusterError as error:
             log_job(self._job.id, f"interrupted: {error}")
-            self._insist(partial(self._store.interrupt, self._job.id))
+            self._retry_until_recorded(partial(self._store.interrupt, self._job.id))
             self._stopping.wait(PAUSE_SECONDS)
         except JobCancelled:
             log_job(self._job.id, "cancelled before a worker had it")
-            self._insist(partial(self._store.interrupt, self._job.id))
+            self._retry_until_recorded(partial(self._store.interrupt, self._job.id))
         except InputError as error:
             self._fail("limit_exceeded" if isinstance(error, LimitError) else "invalid_input", str(error))
         except JobFailed as error:
@@ -79,26 +79,26 @@ class Execution:
     def _on_iteration(self, iteration: Iteration) -> None:
         self._first_mu = self._first_mu or iteration.mu
         self._fraction = max(self._fraction, fraction_done(iteration, self._first_mu, self._job.options["tolerance"]))
-        with self._dispensable():
+        with self._ignoring_full_disk():
             self._store.record_iteration(self._job.id, Progress(**iteration.to_dict(), fraction=self._fraction))
 
     def _on_note(self, note: str) -> None:
         if note not in self._notes:  # a solve that resumes says the same again
             self._notes.append(note)
-            with self._dispensable():
+            with self._ignoring_full_disk():
                 self._store.annotate(self._job.id, notes=self._notes)
 
     def _on_problem(self, size: dict[str, int], estimated_bytes: float) -> None:
         self.estimated_bytes = int(estimated_bytes)
-        with self._dispensable():
+        with self._ignoring_full_disk():
             self._store.annotate(self._job.id, problem=size, estimated_bytes=self.estimated_bytes)
 
     def _on_checkpoint(self, checkpoint: bytes) -> None:
-        with self._dispensable():
+        with self._ignoring_full_disk():
             self._store.files.write(self._job.id, CHECKPOINT, checkpoint)
 
     @contextmanager
-    def _dispensable(self) -> Iterator[None]:
+    def _ignoring_full_disk(self) -> Iterator[None]:
         """A long solve is worth more than its progress, and the disk may have room again by its end."""
         try:
             yield
@@ -109,10 +109,10 @@ class Execution:
 
     def _fail(self, code: str, message: str) -> None:
         log_job(self._job.id, f"failed: {message}", logging.WARNING)
-        self._insist(partial(self._store.fail, self._job.id, Error(code=code, message=message)))
+        self._retry_until_recorded(partial(self._store.fail, self._job.id, Error(code=code, message=message)))
         self._metrics.ended.labels("failed").inc()
 
-    def _insist(self, record: Callable[[], None]) -> None:
+    def _retry_until_recorded(self, record: Callable[[], None]) -> None:
         while True:
             try:
                 return record()

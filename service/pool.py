@@ -22,6 +22,7 @@ T = TypeVar("T")
 # Inputs above this size take turns at one process. That bounds the memory, and leaves the other for small ones.
 LARGE_BYTES = 1_000_000
 PROCESSES = 2
+# Even the largest upload is read in a few minutes, so a task that takes longer than this is stuck.
 TASK_SECONDS = 900
 
 

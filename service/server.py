@@ -18,6 +18,8 @@ from sdpmesh.solver.core.errors import InputError
 # How long requests under way may take to end at a shutdown. With the cluster's own time, that fits the ten seconds
 # that Docker allows.
 GRACE_SECONDS = 3
+# This many connections may wait to be accepted, as by Uvicorn's own default.
+BACKLOG = 2048
 
 
 class PortTakenError(InputError):
@@ -28,7 +30,7 @@ def listen(host: str, port: int) -> socket.socket:
     """Port 0 takes any free one."""
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        listener = socket.create_server(address[:2], family=family, backlog=2048)
+        listener = socket.create_server(address[:2], family=family, backlog=BACKLOG)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise PortTakenError(f"port {port} is in use: stop what listens there, or choose another --port") from None

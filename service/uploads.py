@@ -16,6 +16,7 @@ from sdpmesh.service.store.disk import DataDirectory
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.sizes import format_size
 
+# The fields beside the file hold a name and options, which are far shorter than this.
 MAX_FIELD_BYTES = 65_536
 # What a form may add around its file: the other fields, and each part's headers.
 _FORM_OVERHEAD = 4 * MAX_FIELD_BYTES

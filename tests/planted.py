@@ -144,8 +144,8 @@ def planted(shape, status, seed, m=7):
 def permuted(dense, rng):
     """The constraints and the blocks in another order."""
     rows, order = rng.permutation(len(dense.b)), rng.permutation(len(dense.shape))
-    places = dense.blocks(np.arange(len(dense.C)))
-    columns = joined([places[k] for k in order])
+    flat_indices = dense.blocks(np.arange(len(dense.C)))
+    columns = joined([flat_indices[k] for k in order])
     shape = [dense.shape[k] for k in order]
     return replace(dense, shape=shape, C=dense.C[columns], A=dense.A[rows][:, columns], b=dense.b[rows])
 

@@ -20,7 +20,7 @@ def shared(path):
 
 
 def referee(problem, solution, status="optimal"):
-    """The independent referee's verdict on two files: `objective`, `errors` and `worst`."""
+    """The independent referee's report on two files: `objective`, `errors` and `worst`."""
     script = SHARED / "tools" / "check_solution.py"
     if not script.exists():
         pytest.skip("../shared/tools/check_solution.py is absent")

@@ -112,5 +112,7 @@ def _compare(report: Report, systems: list[System]) -> None:
     report.finding("P cuts the condition number far more than D does", 10 * partial < min(plain, diagonal), conditions)
     solved = [sum(not system.outcomes[kind].startswith("*") for system in systems) for kind in range(3)]
     report.finding("CG solves 1, 1 and 6 of the systems, most with P", solved[2] > max(solved[:2]), str(solved))
-    share = min(float(np.mean(np.abs(np.log10(np.abs(systems[step].spectra[2]))) < 0.25)) for step in (0, -1))
-    report.finding("over half of the eigenvalues of P^-1 M are near 1", share > 0.5, f"{share:.0%} within a factor 1.8")
+    fraction = min(float(np.mean(np.abs(np.log10(np.abs(systems[step].spectra[2]))) < 0.25)) for step in (0, -1))
+    report.finding(
+        "over half of the eigenvalues of P^-1 M are near 1", fraction > 0.5, f"{fraction:.0%} within a factor 1.8"
+    )

@@ -12,7 +12,7 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.models.random_blocks import park_problem
 
 METHODS = "reduced", "reduced-local"
-ZERO_SHARES = 0.0, 0.25, 0.5
+ZERO_FRACTIONS = 0.0, 0.25, 0.5
 OMEGAS = 0.0, 0.01, 0.03, 0.1, 0.3
 
 
@@ -46,7 +46,7 @@ def omega(report: Report) -> None:
     rows = [
         [method, value, *astuple(each)] for method in METHODS for value, each in zip(OMEGAS, found[method], strict=True)
     ]
-    heads = ["method", "omega", "iterations", "seconds", "predictor flops", "blocks dropped", "share solved"]
+    heads = ["method", "omega", "iterations", "seconds", "predictor flops", "blocks dropped", "fraction solved"]
     report.table(f"Figure 1: the predictor reduced, m = {m}, n = {n}, blocks of order {order}", heads, rows)
     for method, (none, *_, most) in found.items():
         ours = (
@@ -65,12 +65,12 @@ def savings(report: Report) -> None:
     m, seeds = report.pick((8, 1), (256, 1), (256, 5))
     by_n = [(n, report.pick(4, 16, 16)) for n in report.pick([16, 32], [128, 256, 512], [128, 256, 512, 1024, 2048])]
     by_order = [(report.pick(32, 512, 512), order) for order in report.pick([2, 4], [4, 8, 16], [4, 8, 16, 32, 64])]
-    keys = [(size, share, method) for size in by_n + by_order for share in ZERO_SHARES for method in METHODS]
+    keys = [(size, fraction, method) for size in by_n + by_order for fraction in ZERO_FRACTIONS for method in METHODS]
     found = {key: _savings(m, *key[0], key[1], seeds)[key[2]] for key in keys}
     heads = ["n", "order", "zero blocks", "method", "flops saved %", "time saved %", "blocks dropped"]
-    rows = [[*size, f"{share:.0%}", method, *astuple(saving)] for (size, share, method), saving in found.items()]
+    rows = [[*size, f"{fraction:.0%}", method, *astuple(saving)] for (size, fraction, method), saving in found.items()]
     title = f"Figures 2 and 3: the corrector reduced, m = {m}, against reduced-local without reduction"
-    report.table(title, [*heads, "extra iterations", "share solved"], rows)
+    report.table(title, [*heads, "extra iterations", "fraction solved"], rows)
     report.say("Flops are those of the correctors' Schur matrices. Time is the whole solve's, failed tries included.")
 
     def mean(name: str, *wanted: object) -> float:
@@ -83,27 +83,29 @@ def savings(report: Report) -> None:
     ):
         low, high = mean("flops", less), mean("flops", more)
         report.finding(claim, high > low, f"{high:.1f}% for {more} against {low:.1f}% for {less}")
-    by_share = [mean("flops", share) for share in ZERO_SHARES]
-    ours = ", ".join(f"{value:.1f}% with {share:.0%}" for share, value in zip(ZERO_SHARES, by_share, strict=True))
-    report.finding("flops are saved even without zero blocks", by_share[0] > 0, ours)
+    by_fraction = [mean("flops", fraction) for fraction in ZERO_FRACTIONS]
+    ours = ", ".join(
+        f"{value:.1f}% with {fraction:.0%}" for fraction, value in zip(ZERO_FRACTIONS, by_fraction, strict=True)
+    )
+    report.finding("flops are saved even without zero blocks", by_fraction[0] > 0, ours)
     extra = mean("extra_iterations")
     report.finding("reducing the corrector costs no iterations", extra < 1, f"{extra:+.1f} on average")
 
     with report.plot("park-savings", 3, 2) as grid:
         for row, name in zip(grid, ("flops", "seconds", "dropped"), strict=True):
             for axes, sizes, varied in zip(row, (by_n, by_order), (0, 1), strict=True):
-                for colour, share in enumerate(ZERO_SHARES):
+                for colour, fraction in enumerate(ZERO_FRACTIONS):
                     for method, style in zip(METHODS, ("o-", "s--"), strict=True):
-                        values = [getattr(found[size, share, method], name) for size in sizes]
-                        ticks, label = [str(size[varied]) for size in sizes], f"{method}, {share:.0%} zero"
+                        values = [getattr(found[size, fraction, method], name) for size in sizes]
+                        ticks, label = [str(size[varied]) for size in sizes], f"{method}, {fraction:.0%} zero"
                         axes.plot(ticks, values, f"C{colour}{style}", label=label)
                 ylabel = "blocks dropped" if name == "dropped" else f"{name} saved, %"
                 axes.set(xlabel=("n", "block order")[varied], ylabel=ylabel)
 
 
 @cache
-def _savings(m: int, n: int, order: int, share: float, seeds: int) -> dict[str, Saving]:
-    problems = [park_problem(m, n // order, order, share, seed) for seed in range(seeds)]
+def _savings(m: int, n: int, order: int, fraction: float, seeds: int) -> dict[str, Saving]:
+    problems = [park_problem(m, n // order, order, fraction, seed) for seed in range(seeds)]
     base = _mean(problems, "reduced-local", "corrector", reduce_predictor=False, reduce_corrector=False)
     savings = {}
     for method in METHODS:

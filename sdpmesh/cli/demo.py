@@ -11,6 +11,7 @@ from sdpmesh.service.settings import Settings
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.models.maxcut import torus
 
+# The demonstration's graph is small enough to be solved at once.
 TORUS_SIDE = 12
 
 

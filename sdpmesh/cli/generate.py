@@ -37,7 +37,7 @@ def register(commands: Any) -> None:
     kind("theta", text, ["vertices", "edges"], also, _theta)
 
     blocks = kind("blocks", "one of Park's random block problems", ["constraints", "blocks", "order"], "", _blocks)
-    blocks.add_argument("--zero-fraction", type=float, default=0.0, metavar="F", help="share of blocks with X = 0")
+    blocks.add_argument("--zero-fraction", type=float, default=0.0, metavar="F", help="fraction of blocks with X = 0")
 
 
 def _generate(write: Callable[[argparse.Namespace], None], arguments: argparse.Namespace) -> int:

@@ -9,6 +9,7 @@ from sdpmesh.service.logs import log_job
 from sdpmesh.service.routes.dependencies import JobId, Owner, Service, one_job_router
 from sdpmesh.service.schemas import MAX_INTEGER, Iterations, Job
 
+# This keeps an answer under a megabyte or so. A client asks again, with `after`, for the rest.
 ITERATIONS_PER_ANSWER = 2000
 
 router = one_job_router("jobs")

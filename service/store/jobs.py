@@ -1,4 +1,4 @@
-"""Everything that happens to a stored job. Each change of state goes through the table in service.states."""
+"""Everything that happens to a stored job. Each change of state goes through the table in `states`."""
 
 import json
 import secrets

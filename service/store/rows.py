@@ -45,5 +45,5 @@ def update(connection: sqlite3.Connection, job_id: str, **columns: Any) -> None:
 
 
 def insert(connection: sqlite3.Connection, **columns: Any) -> None:
-    names, places = ", ".join(columns), ", ".join(f":{name}" for name in columns)
-    connection.execute(f"INSERT INTO jobs ({names}) VALUES ({places})", encoded(columns))
+    names, placeholders = ", ".join(columns), ", ".join(f":{name}" for name in columns)
+    connection.execute(f"INSERT INTO jobs ({names}) VALUES ({placeholders})", encoded(columns))

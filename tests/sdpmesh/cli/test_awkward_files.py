@@ -44,5 +44,5 @@ def test_the_referee_accepts_a_graphs_solution(command):
     command("generate", "torus", 6, "graph.txt")
     command("convert", "graph.txt", "graph.dat-s")
     result = json.loads(command("solve", "graph.txt", "--json", "--solution", "graph.sol").out)
-    verdict = referee("graph.dat-s", "graph.sol")
-    assert verdict["worst"] <= 1e-7 and verdict["objective"] == pytest.approx(result["objective"])
+    refereed = referee("graph.dat-s", "graph.sol")
+    assert refereed["worst"] <= 1e-7 and refereed["objective"] == pytest.approx(result["objective"])

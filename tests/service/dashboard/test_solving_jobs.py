@@ -56,7 +56,7 @@ def test_submit_a_file_watch_the_chart_grow_cancel_and_retry(visit, solving, key
     client.submit(file_bytes("theta"), priority=1, **CRAWLING)  # keeps the one worker busy
     page.keyboard.press("Enter")
     page.get_by_role("dialog").get_by_role("button", name="Retry").click()
-    expect(page.locator("#verdict")).to_have_text("Waiting for a worker, next in line.")
+    expect(page.locator("#outcome")).to_have_text("Waiting for a worker, next in line.")
     for part in ("#convergence", "#iterations", "#accuracy"):
         expect(page.locator(part)).to_be_hidden()
     page.get_by_role("link", name="Jobs").click()
@@ -68,7 +68,7 @@ def test_submit_a_file_watch_the_chart_grow_cancel_and_retry(visit, solving, key
 def test_download_a_solution_with_a_key_and_delete_the_job(visit, solving, key, client):
     job = client.wait(client.submit(TINY))
     page = visit(solving, f"/jobs/{job['id']}", key=key, expected=["404"])
-    expect(page.locator("#verdict")).to_have_text("Solved: all six errors are within the tolerance of 1e-7.")
+    expect(page.locator("#outcome")).to_have_text("Solved: all six errors are within the tolerance of 1e-7.")
     expect(page.locator("#errors li.good")).to_have_count(6)
     expect(page.locator("#notes")).to_contain_text(job["result"]["method"])
     expect(page.locator("#size")).to_contain_text("Constraints2")
@@ -105,13 +105,13 @@ def test_an_example_with_its_active_blocks_on_a_narrow_screen(visit, solving, ke
 def test_an_infeasible_and_a_failed_job_say_why(visit, solving, key, client):
     infeasible = client.wait(client.submit(INFEASIBLE))
     page = visit(solving, f"/jobs/{infeasible['id']}", key=key)
-    expect(page.locator("#verdict")).to_contain_text("No point meets the primal problem's constraints")
+    expect(page.locator("#outcome")).to_contain_text("No point meets the primal problem's constraints")
     expect(page.locator("#figures dt").first).to_have_text("Error of the ray")
     expect(page.locator("#accuracy")).to_be_hidden()
 
     failed = client.wait(client.submit(file_bytes("theta"), memory_limit="1kB"))
     page.goto(f"{solving.url}/jobs/{failed['id']}")
-    expect(page.locator("#verdict")).to_have_text(f"The job failed: {failed['error']['message']}")
+    expect(page.locator("#outcome")).to_have_text(f"The job failed: {failed['error']['message']}")
     expect(page.locator("#downloads a")).to_have_text(["Problem"])
 
 

@@ -152,8 +152,8 @@ def test_a_cancel_reaches_only_its_job(store, cluster, dispatch):
 def test_progress_counts_digits_and_never_falls(store, cluster, dispatch):
     job, fractions = add(store), []
     dispatch()
-    course = [(None, 5.0), (20.0, 4.0), (10**-3.5, 1.0), (1e-2, 1.0), (float("nan"), 1.0), (None, 5e-6), (0.0, 0.0)]
-    for number, (gap, mu) in enumerate(course, start=1):
+    history = [(None, 5.0), (20.0, 4.0), (10**-3.5, 1.0), (1e-2, 1.0), (float("nan"), 1.0), (None, 5e-6), (0.0, 0.0)]
+    for number, (gap, mu) in enumerate(history, start=1):
         cluster.started(job)[1].on_iteration(iteration(number, gap, mu))
         fractions.append(store.job("", job.id).progress.fraction)
     assert fractions == pytest.approx([0, 0, 0.5, 0.5, 0.5, 6 / 7, 1])

@@ -23,9 +23,9 @@ def test_the_referee_accepts_the_solution(method, name, tmp_path):
     result = solve_file(file, Options(method=method))
     assert (result.status, result.method) == ("optimal", method)
     write_solution(result, tmp_path / "out.sol", "sol")
-    verdict = referee(file, tmp_path / "out.sol")
-    assert verdict["worst"] <= 1e-6
-    assert verdict["objective"] == pytest.approx(OPTIMA[name], rel=2e-6)
+    refereed = referee(file, tmp_path / "out.sol")
+    assert refereed["worst"] <= 1e-6
+    assert refereed["objective"] == pytest.approx(OPTIMA[name], rel=2e-6)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

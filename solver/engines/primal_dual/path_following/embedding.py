@@ -1,8 +1,8 @@
 """The self-dual embedding of de Klerk, Roos and Terlaky, which has a strictly feasible point on its central path.
 
-It adds a pair h, κ ≥ 0 and asks for A(X) − hb, Aᵀy + S − hC and bᵀy − C•X − κ to be their starting values times the
-complementarity's reduction of its own. Its map is skew-symmetric, so ΔX•ΔS + ΔhΔκ = 0, which is all that the analysis
-of a feasible method uses. Where h stays positive, (X, y, S)/h tends to an optimum, and otherwise to a ray.
+It adds a pair h, κ ≥ 0 and asks for A(X) − hb, Aᵀy + S − hC and bᵀy − C•X − κ to fall by the same factor as the
+complementarity X•S + hκ. Its map is skew-symmetric, so ΔX•ΔS + ΔhΔκ = 0, which is all that the analysis of a feasible
+method uses. Where h stays positive, (X, y, S)/h tends to an optimum, and otherwise to a ray.
 """
 
 from __future__ import annotations
@@ -45,16 +45,16 @@ class Embedded:
     def move(self, schur: SchurMatrix, mu: float, gradient: Callable[[Floats], Floats]) -> Move:
         """The Nesterov–Todd direction with D_X + D_S = −gradient(V)."""
         point, data, scaling = self.point, self.point.data, Spectral(self.point)
-        v, own_mu = self._scaled(scaling.eigenvalues, mu), mu / self.h**2
-        pull = -gradient(v)
-        reduction = -float(v @ pull) / float(v @ v)  # by which the complementarity falls, and with it the residuals
+        v, scaled_mu = self._scaled(scaling.eigenvalues, mu), mu / self.h**2
+        descent = -gradient(v)
+        reduction = -float(v @ descent) / float(v @ v)  # of the complementarity, and so of the residuals
         newton = Newton(point, scaling, scaling.factorise(schur), poll=schur.run.poll)
         fixed = newton.solve(
-            np.sqrt(own_mu) * scaling.primal_from_frame(scaling.diagonal(pull[:-1])), reduction=reduction
+            np.sqrt(scaled_mu) * scaling.primal_from_frame(scaling.diagonal(descent[:-1])), reduction=reduction
         )
         per_growth = newton.solve(-2 * point.X)
-        # The pair's own equation, and that of the gap, settle the growth.
-        pair, gap = own_mu * v[-1] * pull[-1], point.dual - point.primal - self.kappa
+        # The complementarity equation of (h, κ) and the equation of the gap determine Δh/h.
+        pair, gap = scaled_mu * v[-1] * descent[-1], point.dual - point.primal - self.kappa
         gain, slope = (data.b @ part.y - data.C @ part.X for part in (fixed, per_growth))
         growth = float((pair - reduction * gap - gain) / (gap + 2 * self.kappa + slope))
         parts = fixed.X + growth * per_growth.X, fixed.y + growth * per_growth.y, fixed.S + growth * per_growth.S

@@ -1,4 +1,4 @@
-"""The run around a method's loop, so that the loop itself holds the mathematics alone."""
+"""What surrounds a method's loop, so that the loop itself holds the mathematics alone."""
 
 from __future__ import annotations
 
@@ -17,8 +17,14 @@ from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
 from sdpmesh.solver.engines.primal_dual.monitor import Monitor
 from sdpmesh.solver.schur.from_blocks.data import Data
 
-# In exact arithmetic the errors shrink with τ. Once τ has shrunk by this factor and they have not, rounding has won.
-FRUITLESS = 1e-5
+# In exact arithmetic the errors shrink with τ. If τ shrinks by STALL_FACTOR while they do not even halve, rounding
+# errors dominate. That test applies below STALL_ERROR only, since an infeasible problem's errors never fall.
+STALL_FACTOR, STALL_ERROR = 1e-5, 1e-2
+# These methods take about this many times as long as Mehrotra's, for their short steps and second factorisations.
+SLOWDOWN = 6
+# The iteration limit is BASE_ITERATIONS + ITERATIONS_PER_ROOT · √n, since steps in a narrow neighbourhood shorten as
+# 1/√n.
+BASE_ITERATIONS, ITERATIONS_PER_ROOT = 500, 50
 
 
 def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
@@ -26,12 +32,11 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
     if schur != "direct":
         return None
     base = mehrotra.estimate(problem, schur, memory)
-    return base and Estimate(6 * base.seconds, 2 * base.bytes)
+    return base and Estimate(SLOWDOWN * base.seconds, 2 * base.bytes)
 
 
 def iteration_limit(data: Data) -> int:
-    """Steps in a narrow neighbourhood shorten with √n."""
-    return 500 + round(50 * math.sqrt(data.space.degree))
+    return BASE_ITERATIONS + round(ITERATIONS_PER_ROOT * math.sqrt(data.space.degree))
 
 
 @dataclass
@@ -50,7 +55,7 @@ class IterationLoop:
         return Iterate(data, state["X"], state["y"], state["S"]), numbers
 
     def finished(self, point: Iterate) -> bool:
-        """For a predictor's point. The gaps are cheaper to check than the residuals."""
+        """Whether the predictor's point already ends the solve. The gaps are checked first, since that is cheap."""
         return max(self.monitor.gaps(point)) <= self.monitor.run.tolerance and self.monitor.finished(point)
 
     def ends(self, point: Iterate, step: float, saved: dict[str, float], **details: float) -> bool:
@@ -61,7 +66,7 @@ class IterationLoop:
             return True
         if (error := self.monitor.error(point)) < self._best_error / 2:
             self._best_error, self._best_tau = error, saved[self.target]
-        elif error < 1e-2 and saved[self.target] < FRUITLESS * self._best_tau:
+        elif error < STALL_ERROR and saved[self.target] < STALL_FACTOR * self._best_tau:
             raise LinAlgError("rounding error keeps the residuals from falling")
         return False
 

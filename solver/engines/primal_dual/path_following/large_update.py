@@ -25,15 +25,20 @@ from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 
 __all__ = ["Parameters", "estimate", "solve"]
 
-# The finite kernel does not keep X and S definite, so the step stops this short of the boundary.
-BOUNDARY_SHARE = 0.99
+# The finite kernel does not keep X and S definite, so the step goes at most this fraction of the way to the boundary.
+BOUNDARY_FRACTION = 0.99
 # A step of 1 is Newton's, and the search gains nothing far beyond it.
 LONGEST_STEP = 4.0
 # With the guaranteed step, the iteration limit is the paper's bound for this log(n/ε).
 LOG_RANGE = 70
+# With the line search, solves take some tens of iterations, so this many mean that the method has stalled.
 SEARCH_LIMIT = 2000
-# Ψ is evaluated after each update of μ, so smaller updates would only burn time.
+# Ψ is evaluated after each update of μ, so smaller updates would only waste time.
 LEAST_THETA = 0.001
+# Above this threshold τ, the outer loop would cut μ to rounding level before it took a step.
+LARGEST_TAU = 1e12
+# The line search finds the logarithm of the step to this accuracy. Ψ is flat near its minimum.
+SEARCH_ACCURACY = 0.02
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,8 @@ class Parameters:
             raise InputError("the finite kernel needs q >= e = 2.71828... and sigma >= 1")
         if not LEAST_THETA <= self.theta < 1:
             raise InputError(f"theta must lie between {LEAST_THETA} and 1, not {self.theta:g}")
-        if self.tau is not None and not 1 <= self.tau <= 1e12:
-            raise InputError(f"tau must lie between 1 and 1e12, not {self.tau:g}")
+        if self.tau is not None and not 1 <= self.tau <= LARGEST_TAU:
+            raise InputError(f"tau must lie between 1 and {LARGEST_TAU:g}, not {self.tau:g}")
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
@@ -93,9 +98,11 @@ def _step(current: Embedded, move: Move, default: float, Psi: Callable[[Embedded
     """The default step, or the one beyond it with the least Ψ."""
     from scipy.optimize import minimize_scalar  # slow to import
 
-    longest = BOUNDARY_SHARE * current.longest_step(move, LONGEST_STEP)
+    longest = BOUNDARY_FRACTION * current.longest_step(move, LONGEST_STEP)
     if not search or default >= longest:
         return min(default, longest)
     bounds = math.log(default), math.log(longest)
-    found = minimize_scalar(lambda s: Psi(current.moved(move, math.exp(s))), bounds=bounds, options={"xatol": 0.02})
+    found = minimize_scalar(
+        lambda s: Psi(current.moved(move, math.exp(s))), bounds=bounds, options={"xatol": SEARCH_ACCURACY}
+    )
     return math.exp(found.x)

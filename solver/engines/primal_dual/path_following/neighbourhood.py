@@ -21,10 +21,12 @@ StepRule = Literal["longest", "guaranteed"]
 LEAST_ODDS, MOST_ODDS = 1e-13, 1e8
 # The longest step is found to this factor in its odds. Each halving of its logarithm costs two factorisations.
 ODDS_ACCURACY = 1.03
+# A corrector that leaves the cone is halved, and tried this many times in all.
+CORRECTOR_TRIES = 4
 
 
 class Frame:
-    """The coordinates in which S is the identity. They differ from those of S^½ by a rotation, which no norm sees."""
+    """The coordinates in which S is the identity. They differ from those of S^½ by a rotation, which keeps norms."""
 
     def __init__(self, point: Iterate) -> None:
         self.point, self.space = point, point.data.space
@@ -74,9 +76,11 @@ def check_widths(alpha: float, beta: float, kappa: float = 1.0) -> None:
         raise InputError(f"with beta = {beta:g}, one corrector is enough only for alpha > {least:.4g}, not {alpha:g}")
 
 
-def guaranteed_step(delta: float, room: float, perturbation: float = 0.0) -> float:
-    """The positive root of δθ² + (room + perturbation)·θ = room, where room = β − α."""
-    return 2 * room / (math.sqrt((room + perturbation) ** 2 + 4 * delta * room) + room + perturbation)
+def guaranteed_step(delta: float, width_gap: float, perturbation: float = 0.0) -> float:
+    """The positive root of δθ² + (width_gap + perturbation)·θ = width_gap, where width_gap = β − α."""
+    return (
+        2 * width_gap / (math.sqrt((width_gap + perturbation) ** 2 + 4 * delta * width_gap) + width_gap + perturbation)
+    )
 
 
 def predict(
@@ -105,7 +109,7 @@ def predict(
 
 def correct(point: Iterate, direction: Direction) -> Iterate:
     """The corrector's full step. It stays inside the cone unless rounding error has spoilt the direction."""
-    for step in 0.5 ** np.arange(4):
+    for step in 0.5 ** np.arange(CORRECTOR_TRIES):
         moved = point.moved(direction, step, step)
         if moved.interior:
             return moved

@@ -15,6 +15,7 @@ from numpy.linalg import norm
 from sdpmesh.solver.core.errors import InputError, LimitError
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.sizes import format_size
+from sdpmesh.solver.core.verification import INACCURATE
 from sdpmesh.solver.engines.interface import Run
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate, starting_point, starting_sizes
 from sdpmesh.solver.engines.primal_dual.kkt.newton import Newton
@@ -38,6 +39,10 @@ EXPONENTS = {"hkm": HKM, "dual-hkm": DUAL_HKM, "nt": NESTEROV_TODD}
 LARGEST_EXPONENT = 5
 # A start that is too large costs a few iterations, and one that is too small a great many.
 START_MARGIN = 100
+# ρ lies between this and its inverse, so that the squares of products such as XS stay finite.
+LARGEST_RHO = 1e50
+# The default α and β. The first pair is divided by √κ, and the second is for the Nesterov–Todd direction.
+WIDTHS, NESTEROV_TODD_WIDTHS = (0.25, 0.41), (0.19, 0.31)
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Parameters:
             raise InputError("give direction or exponent, not both")
         if abs(self.sigma) > LARGEST_EXPONENT:
             raise InputError(f"exponent must lie between -{LARGEST_EXPONENT} and {LARGEST_EXPONENT}")
-        if self.rho is not None and not 1e-50 < self.rho < 1e50:
+        if self.rho is not None and not 1 / LARGEST_RHO < self.rho < LARGEST_RHO:
             raise InputError("rho must lie between 1e-50 and 1e50")
         check_widths(*self.widths, self.kappa)  # (3.2a)
 
@@ -70,7 +75,7 @@ class Parameters:
     @property
     def widths(self) -> tuple[float, float]:
         root = math.sqrt(self.kappa)
-        alpha, beta = (0.19, 0.31) if self.sigma == NESTEROV_TODD else (0.25 / root, 0.41 / root)
+        alpha, beta = NESTEROV_TODD_WIDTHS if self.sigma == NESTEROV_TODD else (WIDTHS[0] / root, WIDTHS[1] / root)
         return alpha if self.alpha is None else self.alpha, beta if self.beta is None else self.beta
 
 
@@ -107,7 +112,7 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
             if loop.ends(point, theta, {"tau": tau}, **details):
                 return
             # Corollary 4.10. A ρ of our own choosing is no reason to stop: the method converges from any.
-            if guaranteed < least_step and loop.monitor.error(point) > 1e-4:
+            if guaranteed < least_step and loop.monitor.error(point) > INACCURATE:
                 note_no_solution(run, rho, presolved=run.is_presolved)
                 if parameters.rho:
                     return

@@ -17,8 +17,10 @@ from sdpmesh.solver.engines.primal_dual.path_following.reduced import estimate, 
 
 __all__ = ["Parameters", "estimate", "solve"]
 
-# The target τ̄^σ falls below what rounding error lets a distance show.
+# The target τ̄^σ is kept above this, since rounding errors hide any smaller distance from the path.
 LEAST_DISTANCE = 1e-6
+# By default ζ is this fraction of its strict bound (23), which lets the corrector drop the most blocks.
+ZETA_FRACTION = 0.99
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Parameters(reduced.Parameters):
 
     def corrector_bound(self, gamma: float) -> float:
         """Condition 4.2."""
-        return (self.zeta or 0.99 * (1 / self.beta - 2)) * gamma**2
+        return (self.zeta or ZETA_FRACTION * (1 / self.beta - 2)) * gamma**2
 
     def corrects_again(self, gamma: float, before: float, tau: float) -> bool:
         """Step 3(b), until (24) holds. By Lemma 4.1, only rounding error keeps γ̄ from falling below γ̄²/β."""

@@ -1,6 +1,6 @@
 """Park's constraint-reduced HKM direction, and Algorithm 2, which chooses the blocks that it keeps.
 
-A block is a unit of the core's layout: a semidefinite block, a second-order cone, or one row of a diagonal block.
+A block is a unit of `Layout`: a semidefinite block, a second-order cone, or one row of a diagonal block.
 """
 
 from __future__ import annotations
@@ -83,7 +83,7 @@ class ReducedSystem:
         defect = norm(self.r_p - data.apply(direction.X))
         if defect <= DEFAULT_DEFECT * (1 + norm(data.b) + norm(self.g)) and not len(data.free_indices):
             return found
-        # The core solves the same equations with refinement, and with those of the free variables.
+        # `Newton` solves the same equations with refinement, and with those of the free variables.
         newton = Newton(self.point, _ActivePart(self.point, active), inverse)
         direction = newton.solve(np.where(active, self.target, self.known), reduction=self.reduction)
         found = Reduced(direction, self._size((1 - active) * self.scaling.apply(self.R_d - direction.S)))
@@ -106,7 +106,7 @@ class ExploratoryConstruction:
 
     def direction(self, point: Iterate, mu: float, reduction: float, condition: Callable[[Reduced], bool]) -> Reduced:
         schur, space, system = self.schur, self.schur.space, ReducedSystem(point, mu, reduction)
-        # Step 2. A free variable has no Z to dimacs_errors it by, and always stays.
+        # Step 2. A free variable has no Z by which to rank it, and is always kept.
         sizes = space.unit_sums(point.X**2) * space.unit_sums(point.S_inverse**2)
         free = space.free.stop - space.free.start
         sizes[space.units - free :] = math.inf

@@ -12,7 +12,7 @@ from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.sdlcp import Sdlcp, row_lengths, svec_entries
-from sdpmesh.solver.core.verification import RAY_TOLERANCE, DimacsErrors, cone_violation
+from sdpmesh.solver.core.verification import CANCELLATION, RAY_TOLERANCE, DimacsErrors, cone_violation
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import Frame
 from sdpmesh.solver.linalg.arrays import Floats
@@ -92,11 +92,11 @@ class System:
         A, B, q = self.problem.A, self.problem.B, self.problem.q
         rows, swapped = np.hstack([A, B]) / self._lengths[:, None], np.append(self.svec(point.S), self.svec(point.X))
         u = lstsq(rows.T, -swapped, lapack_driver="gelsy")[0] / self._lengths
-        if not q @ u > 1e-13 * (np.abs(q) @ np.abs(u)):
+        if not q @ u > CANCELLATION * (np.abs(q) @ np.abs(u)):
             return None
         u /= q @ u
         X, S = self.smat(-u @ A), self.smat(-u @ B)
-        # Each side in its own units, since a large solution must not pass for none.
+        # Each side's violation is measured in its own units, since a large solution must not pass for none.
         error = float(np.dot([self._violation(X), self._violation(S)], self.starting_sizes()))
         proven = error <= min(tolerance, RAY_TOLERANCE)
         return (Point(self.space.unpack(X), u, self.space.unpack(S)), error) if proven else None

@@ -4,10 +4,10 @@ import { command } from "../shared/api.js";
 import { byId, element, setText } from "../shared/dom.js";
 import { duration, plural, scientific, shortMoment, significant } from "../shared/format.js";
 import { attempt } from "../shared/session.js";
-import { isActive, objective, queuePlace, showBadge, showProgress } from "../shared/standing.js";
+import { isActive, objective, queuePosition, showBadge, showProgress } from "../shared/job-status.js";
 
 function progressText(job) {
-  if (job.state === "queued") return queuePlace(job);
+  if (job.state === "queued") return queuePosition(job);
   if (job.error) return job.error.message;
   if (job.result) return plural(job.result.iterations, "iteration");
   if (job.state !== "running") return "";

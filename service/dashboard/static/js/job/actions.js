@@ -3,7 +3,7 @@
 import { command } from "../shared/api.js";
 import { byId, setText } from "../shared/dom.js";
 import { attempt } from "../shared/session.js";
-import { isActive } from "../shared/standing.js";
+import { isActive } from "../shared/job-status.js";
 
 const [cancel, retry, remove] = ["cancel", "retry", "delete"].map(byId);
 

@@ -2,7 +2,7 @@
 
 import { byId, setMessage } from "../shared/dom.js";
 import { count, label, scientific } from "../shared/format.js";
-import { isActive } from "../shared/standing.js";
+import { isActive } from "../shared/job-status.js";
 import { loadBokeh } from "./bokeh.js";
 import { Chart } from "./chart.js";
 

@@ -8,7 +8,7 @@ const MAX_NAMES = 24;
 const DIGITS = 7;
 const NO_BOUND = "The solve did not reach its tolerance, so it proves no bound.";
 
-const percent = (share) => `${Math.min(100, Math.floor(1000 * share) / 10)}%`;
+const percent = (fraction) => `${Math.min(100, Math.floor(1000 * fraction) / 10)}%`;
 const vertexCount = (amount) => (amount === 1 ? "1 vertex" : `${count(amount)} vertices`);
 
 function group(title, names) {
@@ -26,8 +26,8 @@ export const maxcut = {
   sentence({ status, objective, answer: { cut_value: weight } }) {
     const found = `The cut found has weight ${significant(weight)}.`;
     if (status !== "optimal") return `${found} ${NO_BOUND}`;
-    const share = weight > 0 ? `, so this one has at least ${percent(weight / objective)} of the best` : "";
-    return `${found} No cut weighs more than ${significant(objective, DIGITS)}${share}.`;
+    const fraction = weight > 0 ? `, so this one has at least ${percent(weight / objective)} of the best` : "";
+    return `${found} No cut weighs more than ${significant(objective, DIGITS)}${fraction}.`;
   },
   preview: ({ vertices, side }) => [0, 1].map((mark) => group(`Side ${mark}`, marked(vertices, side, mark))),
 };

@@ -3,7 +3,7 @@
 import { get } from "../shared/api.js";
 import { byId } from "../shared/dom.js";
 import { keepUpdated } from "../shared/session.js";
-import { isActive } from "../shared/standing.js";
+import { isActive } from "../shared/job-status.js";
 import { showAccuracy } from "./accuracy.js";
 import { showActions } from "./actions.js";
 import { showAnswer } from "./answer.js";

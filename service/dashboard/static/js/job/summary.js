@@ -2,7 +2,7 @@
 
 import { byId, setText, showFacts } from "../shared/dom.js";
 import { count, duration, scientific, significant } from "../shared/format.js";
-import { showBadge, showProgress, standing } from "../shared/standing.js";
+import { showBadge, showProgress, describeStatus } from "../shared/job-status.js";
 
 const finalFigures = (result) => [
   ["Primal objective", significant(result.primal_objective)],
@@ -24,12 +24,12 @@ function runningFigures(rows) {
 }
 
 export function showSummary(job, rows) {
-  const { word, tone, sentence } = standing(job);
+  const { word, tone, sentence } = describeStatus(job);
   document.title = `${word} · ${job.name} · sdpmesh`;
   setText(byId("job-name"), job.name);
   showBadge(byId("job-state"), job);
   byId("summary").className = `card stack summary ${tone}`;
-  setText(byId("verdict"), sentence);
+  setText(byId("outcome"), sentence);
   showProgress(byId("progress"), job);
   const figures = job.result ? finalFigures(job.result) : runningFigures(rows);
   showFacts(byId("figures"), [...figures, ["Elapsed", duration(job.elapsed_seconds)]]);

@@ -48,10 +48,10 @@ def test_iterates_are_feasible_for_the_embedding():
     first = *dense.residuals(identity, np.zeros(problem.m), identity), -np.trace(dense.C) - 1
     for saved in run.checkpoints:
         (X, y, S), h, kappa = dense.point(saved), saved.state["h"], saved.state["kappa"]
-        share = h * (np.vdot(X, S) + kappa) / (problem.n + 1)
+        fraction = h * (np.vdot(X, S) + kappa) / (problem.n + 1)
         now = *dense.residuals(X, y, S), dense.b @ y - np.vdot(dense.C, X) - kappa
         for residual, start in zip(now, first, strict=True):
-            np.testing.assert_allclose(residual, share * start, atol=1e-8)
+            np.testing.assert_allclose(residual, fraction * start, atol=1e-8)
 
 
 @pytest.mark.parametrize(

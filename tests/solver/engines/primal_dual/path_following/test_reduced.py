@@ -22,21 +22,21 @@ def schur_for(problem):
     return data, SchurMatrix(data, VerifyingRun(problem, Options()))
 
 
-@pytest.mark.parametrize(("mu", "share"), [(0.0, 1.0), (0.7, 0.0)])
+@pytest.mark.parametrize(("mu", "reduction"), [(0.0, 1.0), (0.7, 0.0)])
 @pytest.mark.parametrize("shift", [0.0, 1e-5], ids=["exact", "refined"])
-def test_the_direction_satisfies_7_8_and_9_star(mu, share, shift):
+def test_the_direction_satisfies_7_8_and_9_star(mu, reduction, shift):
     problem, kept = park_problem(5, 6, 3, 0.5), np.array([4, 0, 3])
     (data, schur), dense = schur_for(problem), DenseProblem(problem)
     saved = trace(problem, "reduced", {"max_iterations": 8}).checkpoints[-1]
-    system = ReducedSystem(Iterate(data, *(saved.state[name] for name in "XyS")), mu, share)
+    system = ReducedSystem(Iterate(data, *(saved.state[name] for name in "XyS")), mu, reduction)
     factor = schur.try_factorise(schur.assemble(*system.scaling.factors, kept), shift)
     found = system.solve(factor, kept, lambda found: True)
 
     (X, y, Z), dy = dense.point(saved), found.direction.y
     dX, dZ = dense.matrix(found.direction.X), dense.matrix(found.direction.S)
     (r_p, R_d), change, root = dense.residuals(X, y, Z), np.tensordot(dy, dense.A, 1), power(Z, 0.5)
-    np.testing.assert_allclose(np.tensordot(dense.A, dX), share * r_p, atol=1e-9)  # (7)
-    np.testing.assert_allclose(change + dZ, share * R_d, atol=1e-9)  # (8)
+    np.testing.assert_allclose(np.tensordot(dense.A, dX), reduction * r_p, atol=1e-9)  # (7)
+    np.testing.assert_allclose(change + dZ, reduction * R_d, atol=1e-9)  # (8)
     inactive = np.diag(~np.isin(np.arange(18) // 3, kept))
     dropped = inactive @ X @ change @ np.linalg.inv(Z)
     dropped = (dropped + dropped.T) / 2
@@ -112,11 +112,11 @@ def test_repeated_correctors_give_superlinear_convergence():
     assert ratios[-1] < 1e-3
 
 
-@pytest.mark.parametrize("share", [0, 0.25, 0.5])
-def test_park_problems_have_their_share_of_zero_blocks(share):
-    result = trace(park_problem(40, 8, 5, share, seed=3), "mehrotra").result
+@pytest.mark.parametrize("fraction", [0, 0.25, 0.5])
+def test_park_problems_have_their_fraction_of_zero_blocks(fraction):
+    result = trace(park_problem(40, 8, 5, fraction, seed=3), "mehrotra").result
     assert result.status == "optimal"
-    assert sum(np.abs(block).max() < 1e-4 for block in result.X) == 8 * share
+    assert sum(np.abs(block).max() < 1e-4 for block in result.X) == 8 * fraction
 
 
 @pytest.mark.parametrize(

@@ -53,10 +53,10 @@ def test_theorem_4_1(step):
     first, psi = 3 * np.trace(A + B, axis1=1, axis2=2) - q, np.cumprod([1 - row.step for row in run.rows])
     assert run.result.status == "optimal"
     assert run.column("predicted_distance").max() <= 0.41
-    for saved, share in zip(run.checkpoints[:-1], psi[:-1], strict=True):
+    for saved, fraction in zip(run.checkpoints[:-1], psi[:-1], strict=True):
         X, Y = (saved.state[name].reshape(4, 4) for name in "XS")
-        assert distance(X, Y, 9 * share) <= 0.25
-        np.testing.assert_allclose(np.tensordot(A, X) + np.tensordot(B, Y) - q, share * first, atol=1e-10)
+        assert distance(X, Y, 9 * fraction) <= 0.25
+        np.testing.assert_allclose(np.tensordot(A, X) + np.tensordot(B, Y) - q, fraction * first, atol=1e-10)
 
 
 def test_a_linear_complementarity_problem_is_a_diagonal_block():

@@ -1,4 +1,4 @@
-// How a job stands: a word, a tone for its colour, and a plain sentence.
+// A job's status for display: a word, a tone for its colour, and a plain sentence.
 
 import { setText } from "./dom.js";
 import { count, duration, plural, significant } from "./format.js";
@@ -36,7 +36,7 @@ const STATUSES = {
 };
 
 const STATES = {
-  queued: (job) => ["Queued", "idle", `Waiting for a worker, ${queuePlace(job)}.`],
+  queued: (job) => ["Queued", "idle", `Waiting for a worker, ${queuePosition(job)}.`],
   running: (job) => {
     if (job.cancel_requested) return ["Stopping", "warn", "Stopping, and storing the best point so far."];
     return ["Running", "busy", job.progress ? `Solving with ${job.progress.method}.` : "Preparing the problem."];
@@ -47,16 +47,16 @@ const STATES = {
 
 export const isActive = (job) => job.state === "queued" || job.state === "running";
 
-export const queuePlace = (job) =>
+export const queuePosition = (job) =>
   `${job.queue_position === 1 ? "next" : `number ${count(job.queue_position)}`} in line`;
 
-export function standing(job) {
+export function describeStatus(job) {
   const [word, tone, sentence] = (job.result ? STATUSES[job.result.status] : STATES[job.state])(job);
   return { word, tone, sentence };
 }
 
 export function showBadge(badge, job) {
-  const { word, tone } = standing(job);
+  const { word, tone } = describeStatus(job);
   setText(badge, word);
   badge.className = `badge ${tone}`;
 }
