@@ -62,9 +62,16 @@ class Form(ABC):
     def violation(self) -> float:
         """A bound on max(0, −smallest eigenvalue)."""
 
+    def estimated_violation(self) -> float:
+        """The same without a large factorisation. It may be too low."""
+        return self.violation()
+
     def diagonal(self) -> Floats:
         index = np.arange(self.shape[0])
         return self.at(index, index)
+
+    def dense(self) -> Floats:
+        return self.multiply(np.eye(self.shape[0]))
 
     def inner(self, S: Floats | Sparse) -> float:
         """The inner product with a dense or a sparse matrix."""
@@ -83,7 +90,7 @@ def is_dense(block: Block) -> TypeGuard[Floats]:
 
 def as_dense(block: Block) -> Floats:
     """The whole block as an array, which takes n² numbers whatever its form."""
-    return block if is_dense(block) else form_of(block).multiply(np.eye(block.shape[0]))
+    return block if is_dense(block) else form_of(block).dense()
 
 
 def form_of(block: Block) -> Form:
@@ -157,6 +164,9 @@ class SparseForm(Form):
     def multiply(self, vectors: Floats) -> Floats:
         return self.matrix @ vectors
 
+    def dense(self) -> Floats:
+        return self.matrix.toarray()
+
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return factorise(self.matrix, shift_if_needed=True).root() @ rng.standard_normal((self.shape[0], count))
 
@@ -170,3 +180,8 @@ class SparseForm(Form):
 
     def violation(self) -> float:
         return sparse_violation(self.matrix)
+
+    def estimated_violation(self) -> float:
+        from sdpmesh.solver.linalg.krylov.lanczos import smallest_eigenvalue  # Few solves need it.
+
+        return max(0.0, -smallest_eigenvalue(self.matrix))

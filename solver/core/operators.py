@@ -36,11 +36,11 @@ def inner_products(problem: Problem, X: Sequence[Block]) -> Floats:
     return np.bincount(problem.matrix, terms, problem.m + 1).astype(float, copy=False)
 
 
-def combination(problem: Problem, cost: float, y: Floats) -> list[Block]:
-    """The blocks of cost · C − Aᵀy. Semidefinite ones above DENSE_ORDER are sparse."""
+def combination(problem: Problem, cost: float, y: Floats, dense_order: int = DENSE_ORDER) -> list[Block]:
+    """The blocks of cost · C − Aᵀy. Semidefinite ones above `dense_order` are sparse."""
     values = problem.value * np.append(cost, -y)[problem.matrix]
     sizes, square = problem.sizes, is_matrix(problem.cones)
-    large = square & (sizes > DENSE_ORDER)
+    large = square & (sizes > dense_order)
     starts, stride = starts_of(np.where(large, 0, np.where(square, sizes**2, sizes))), np.where(square, sizes, 0)
     chosen = ~large[problem.block]
     block, row, col, value = problem.block[chosen], problem.row[chosen], problem.col[chosen], values[chosen]

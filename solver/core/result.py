@@ -49,10 +49,11 @@ class Result:
     X: list[Any] = field(default_factory=list, repr=False)  # blocks, as in a Point
     y: Floats = field(default_factory=lambda: np.zeros(0), repr=False)  # with the input's own sign
     S: list[Any] = field(default_factory=list, repr=False)
+    factors: dict[int, Floats] = field(default_factory=dict, repr=False)  # V with X[k] = V Vᵀ, where the method had one
 
     def to_dict(self) -> dict[str, Any]:
         """The result object, ready for JSON. The point and the answer's arrays go to solution files instead."""
-        fields = {name: value for name, value in vars(self).items() if name not in ("X", "y", "S")}
+        fields = {name: value for name, value in vars(self).items() if name not in ("X", "y", "S", "factors")}
         fields["answer"] = {name: value for name, value in self.answer.items() if not isinstance(value, np.ndarray)}
         return plain(fields)
 

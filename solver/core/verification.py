@@ -31,13 +31,17 @@ class DimacsErrors:
     errors: tuple[float, ...]
     primal: float  # C•X
     dual: float  # bᵀy
+    proved: bool = True  # False where error 4 is an estimate, since S was not factorised
 
     @property
     def worst(self) -> float:
         return max(abs(error) if math.isfinite(error) else math.inf for error in self.errors)
 
+    def meets(self, tolerance: float) -> bool:
+        return self.proved and self.worst <= tolerance
 
-def dimacs_errors(problem: Problem, point: Point) -> DimacsErrors:
+
+def dimacs_errors(problem: Problem, point: Point, *, proved: bool = True) -> DimacsErrors:
     with np.errstate(all="ignore"):
         products = inner_products(problem, point.X)
         primal, dual = float(products[0]), float(problem.b @ point.y)
@@ -49,11 +53,11 @@ def dimacs_errors(problem: Problem, point: Point) -> DimacsErrors:
             np.linalg.norm(products[1:] - problem.b) / b_scale,
             cone_violation(problem.cones, point.X, dual=False) / b_scale,
             sum(map(_distance, slack, point.S)) / c_scale,
-            cone_violation(problem.cones, point.S, dual=True) / c_scale,
+            cone_violation(problem.cones, point.S, dual=True, proved=proved) / c_scale,
             (primal - dual) / gap_scale,
             sum(map(_inner, point.X, point.S)) / gap_scale,
         )
-    return DimacsErrors(tuple(map(float, errors)), primal, dual)
+    return DimacsErrors(tuple(map(float, errors)), primal, dual, proved)
 
 
 def certificate_error(problem: Problem, ray: Point, side: str, tolerance: float) -> float | None:
@@ -75,14 +79,14 @@ def certificate_error(problem: Problem, ray: Point, side: str, tolerance: float)
     return None
 
 
-def cone_violation(cones: Ints, blocks: Sequence[Block], *, dual: bool) -> float:
+def cone_violation(cones: Ints, blocks: Sequence[Block], *, dual: bool, proved: bool = True) -> float:
     """How far the worst block lies outside its cone, or outside the dual cone."""
     found, dense = [0.0], defaultdict(list)
     for code, block in zip(cones.tolist(), blocks, strict=True):
         if is_dense(block):
             dense[code].append(block)
         else:
-            found.append(form_of(block).violation())
+            found.append(form_of(block).violation() if proved else form_of(block).estimated_violation())
     found += [CONES[code].violation(group, dual=dual) for code, group in dense.items()]
     return math.inf if np.isnan(found).any() else max(found)
 

@@ -77,14 +77,14 @@ def _option(default: Any, parse: Callable[[Any], Any] | tuple[str, ...], text: s
 class Options:
     """Each field's metadata holds its `help`, `choices` and `parse`, from which the front ends describe it."""
 
-    method: str = _option("auto", ("auto", *METHODS), "the interior-point method")
+    method: str = _option("auto", ("auto", *METHODS), "the method")
     schur: str = _option("auto", ("auto", "direct", "matrix-free"), "how the Schur system is solved")
     tolerance: float = _option(1e-7, _positive, "bound on each of the six DIMACS errors")
     time_limit: float | None = _option(None, _positive, "seconds, after which the best point is returned")
     max_iterations: int | None = _option(None, _count, "iterations, after which the best point is returned")
     memory_limit: int | None = _option(None, parse_size, "a size such as 2GB; by default, what is available")
     presolve: bool = _option(True, _flag, "reduce and scale the problem first")
-    seed: int = _option(0, _count, "seed for rounding a cut")
+    seed: int = _option(0, _count, "seed for the low-rank method's start, and for rounding a cut")
     model: str = _option("auto", ("auto", "maxcut", "theta", "completion"), "the SDP to build from a graph or table")
     repeated: str = _option("refuse", ("refuse", "add", "replace"), "what an entry that is given twice means")
     relax_integers: bool = _option(False, _flag, "solve the relaxation of a problem with integer variables")

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sdpmesh.solver.core.forms import form_of
+from sdpmesh.solver.core.factored import Factored, FactoredMatrix
+from sdpmesh.solver.core.forms import Block, as_dense, form_of
 from sdpmesh.solver.core.operators import combination, zero_blocks
-from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.point import DENSE_ORDER, Point
+from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Result, Status
-from sdpmesh.solver.core.verification import INACCURATE, dimacs_errors
+from sdpmesh.solver.core.verification import INACCURATE, DimacsErrors, dimacs_errors
 from sdpmesh.solver.driver.run import Candidate, VerifyingRun
 
 
@@ -24,12 +26,16 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
         status = Status.PRIMAL_INFEASIBLE if (best.ray_side == "y") != convention.swapped else Status.DUAL_INFEASIBLE
         run.statistics["certificate_error"] = best.ray_error
     else:
-        status = _status(best.accuracy.worst, run.tolerance, ending)
+        status = _status(best.accuracy, run.tolerance, ending)
+        if not best.accuracy.proved:
+            run.statistics["unproved"] = True
+            run.note("the bound is unproved: S's factor does not fit in memory, so error 4 is a Lanczos estimate")
         values = [convention.sign * value + convention.offset for value in (best.accuracy.primal, best.accuracy.dual)]
         values = values[::-1] if convention.swapped else values
         if problem.model is not None:
             answer = problem.model.answer(best.point, run.options.seed)
-    partial = [number + 1 for number, block in enumerate(best.point.X) if form_of(block).is_partial]
+    X = [_for_users(problem, number, block) for number, block in enumerate(best.point.X)]
+    partial = [number + 1 for number, block in enumerate(X) if form_of(block).is_partial]
     if partial:
         run.statistics["chordal_blocks"] = partial
         run.note(f"X is given on a chordal pattern only in block {', '.join(map(str, partial))}")
@@ -50,16 +56,27 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
         problem=problem.summary(),
         notes=tuple(run.notes),
         answer=answer,
-        X=list(best.point.X),
+        X=X,
         y=convention.vector_sign * best.point.y + 0.0,
-        S=list(best.point.S),
+        S=[_for_users(problem, number, block) for number, block in enumerate(best.point.S)],
+        factors={number: block.factor for number, block in enumerate(best.point.X) if isinstance(block, Factored)},
     )
 
 
-def _status(worst: float, tolerance: float, ending: Status) -> Status:
-    if worst <= tolerance:
+def _for_users(problem: Problem, number: int, block: Block) -> Block:
+    """A block is an array up to DENSE_ORDER, whatever form the method gave it."""
+    if block.shape[0] <= DENSE_ORDER:
+        return as_dense(block)
+    if isinstance(block, Factored):
+        mine = problem.block == number
+        return FactoredMatrix(block.factor, problem.row[mine], problem.col[mine])
+    return block
+
+
+def _status(accuracy: DimacsErrors, tolerance: float, ending: Status) -> Status:
+    if accuracy.meets(tolerance):
         return Status.OPTIMAL
-    return Status.INACCURATE if ending == Status.STALLED and worst <= INACCURATE else ending
+    return Status.INACCURATE if ending == Status.STALLED and accuracy.worst <= INACCURATE else ending
 
 
 def _origin(run: VerifyingRun) -> Candidate:

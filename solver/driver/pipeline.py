@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
+from functools import cache
 from typing import Any
 
 from sdpmesh.solver.core.errors import LimitError
@@ -13,8 +15,9 @@ from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.outcome import result_of
-from sdpmesh.solver.driver.planning import Plan, fallbacks, plans
+from sdpmesh.solver.driver.planning import Plan, fallbacks, method_plans, plans
 from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.driver.trial import Budget, trial_method
 from sdpmesh.solver.engines.interface import Stop
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
@@ -62,7 +65,9 @@ def take_presolved(run: VerifyingRun, presolved: Presolved) -> None:
 
 def _iterate(problem: Problem, run: VerifyingRun) -> Status:
     """Runs the cheapest plan, and others where that one stalls. Returns why it ended, if unsolved."""
-    ranked = plans(problem, run.options, run.memory, run.scatter.spare_memory if run.scatter else 0.0)
+    if ending := _trial(problem, run):
+        return ending
+    ranked = _plans(problem, run)
     resume = run.hooks.resume
     first = next((plan for plan in ranked if resume and plan.method == resume.method), ranked[0])
     if run.hooks.on_problem:
@@ -77,6 +82,37 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
                 ending = _attempt(problem, run, plan)
                 ending = Status.STALLED if _gave_up(run, ending) else ending
     return ending
+
+
+def _plans(problem: Problem, run: VerifyingRun) -> list[Plan]:
+    return plans(problem, run.options, run.memory, run.scatter.spare_memory if run.scatter else 0.0)
+
+
+def _trial(problem: Problem, run: VerifyingRun) -> Status | None:
+    """Tries the method that the structure favours, within a budget. None where the plans are to take over."""
+    method, resume = trial_method(problem, run.options), run.hooks.resume
+    if method is None or (resume and resume.method != method):
+        return None
+    (plan,) = method_plans(problem, run.options, method, run.memory)
+    if plan.estimate.bytes > run.memory:
+        return None
+
+    @cache
+    def planned_seconds() -> float:
+        try:
+            return _plans(problem, run)[0].estimate.seconds
+        except (LimitError, FactorTooLargeError):
+            return math.inf
+
+    if run.hooks.on_problem:
+        run.hooks.on_problem(run.original.summary(), plan.estimate.bytes)
+    run.note(f"the structure promises a low rank, so trying {plan}")
+    run.budget = Budget(problem, run.options, planned_seconds)
+    ending, run.budget = _attempt(problem, run, plan), None
+    if not _gave_up(run, ending) or planned_seconds() == math.inf:
+        return ending
+    run.note(f"{method} did not prove an optimum within its budget")
+    return None
 
 
 def _attempt(problem: Problem, run: VerifyingRun, plan: Plan) -> Status:

@@ -24,7 +24,8 @@ class Plan:
 
     def __str__(self) -> str:
         cost = f"estimated cost {self.estimate.seconds:.2g}, memory {format_size(self.estimate.bytes)}"
-        return f"{self.method} with a {self.schur} Schur solve ({cost})"
+        solve = f" with a {self.schur} Schur solve" if registry.METHODS[self.method].has_schur_system else ""
+        return f"{self.method}{solve} ({cost})"
 
 
 def plans(problem: Problem, options: Options, memory: float = math.inf, spare: float = 0.0) -> list[Plan]:

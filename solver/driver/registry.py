@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import cast
 
+from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.engines.interface import Engine
 
 
@@ -18,6 +19,9 @@ class Method:
     auto_rank: int | None = None
     # Whether `auto` tries its direct mode when all else has stalled, since it is the most accurate.
     last_resort: bool = False
+    # A module whose `is_promising(problem)` says whether `auto` should try the method first, within a budget.
+    screening: str | None = None
+    has_schur_system: bool = True
 
 
 METHODS = {
@@ -28,6 +32,7 @@ METHODS = {
     "reduced": Method("primal_dual.path_following.reduced"),
     "reduced-local": Method("primal_dual.path_following.reduced_local"),
     "large-update": Method("primal_dual.path_following.large_update"),
+    "low-rank": Method("low_rank.method", unsuited=frozenset({"pairs", "faces"}), has_schur_system=False),
 }
 
 
@@ -37,6 +42,13 @@ def candidates(method: str) -> list[str]:
         return [method]
     ranks = {name: entry.auto_rank for name, entry in METHODS.items() if entry.auto_rank is not None}
     return sorted(ranks, key=ranks.__getitem__)
+
+
+def promising_method(problem: Problem) -> str | None:
+    for name, entry in METHODS.items():
+        if entry.screening and import_module(f"sdpmesh.solver.engines.{entry.screening}").is_promising(problem):
+            return name
+    return None
 
 
 def load(method: str) -> Engine:

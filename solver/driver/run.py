@@ -15,6 +15,7 @@ from sdpmesh.solver.core.result import Status
 from sdpmesh.solver.core.verification import DimacsErrors, certificate_error, dimacs_errors
 from sdpmesh.solver.driver.hooks import Checkpoint, Hooks, Iteration
 from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.driver.trial import Budget
 from sdpmesh.solver.engines.interface import Run, Stop
 from sdpmesh.solver.presolve.sequence import Presolved
 
@@ -36,12 +37,13 @@ class VerifyingRun(Run):
 
     def __init__(self, original: Problem, options: Options, hooks: Hooks | None = None, started: float | None = None):
         self.original, self.options, self.hooks = original, options, hooks or Hooks()
-        self.tolerance, self.requested_schur = options.tolerance, options.schur
+        self.tolerance, self.requested_schur, self.seed = options.tolerance, options.schur, options.seed
         self.scatter = None if options.scatter == "never" else self.hooks.scatter
         # The pipeline sets these before a method starts.
         self.method, self.schur = options.method, "direct"
         self.memory: float = options.memory_limit or math.inf
         self.presolved = Presolved(original)
+        self.budget: Budget | None = None
 
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
@@ -59,7 +61,7 @@ class VerifyingRun(Run):
 
     @property
     def solved(self) -> bool:
-        return self.best is not None and (self.best.accuracy is None or self.best.accuracy.worst <= self.tolerance)
+        return self.best is not None and (self.best.accuracy is None or self.best.accuracy.meets(self.tolerance))
 
     @property
     def is_presolved(self) -> bool:
@@ -88,6 +90,9 @@ class VerifyingRun(Run):
             self.poll()
             yield step
         raise Stop(Status.ITERATION_LIMIT)
+
+    def affords(self, seconds: float) -> bool:
+        return self.budget is None or self.budget.affords(seconds, self.iterations)
 
     def gap_scale(self, primal: float, dual: float) -> float:
         return 1 / self.presolved.objective_scale + abs(primal) + abs(dual)
@@ -135,9 +140,9 @@ class VerifyingRun(Run):
         resume = self.hooks.resume
         return resume.state if resume and resume.method == self.method else None
 
-    def offer(self, point: Point) -> DimacsErrors:
+    def offer(self, point: Point, *, proved: bool = True) -> DimacsErrors:
         point = self.presolved.postsolve(point, ray=False)
-        return self.keep(point, dimacs_errors(self.original, point))
+        return self.keep(point, dimacs_errors(self.original, point, proved=proved))
 
     def offer_ray(self, ray: Point, side: str) -> bool:
         ray = self.presolved.postsolve(ray, ray=True)

@@ -41,6 +41,7 @@ class Run(Resources, Protocol):
     schur: str  # the Schur mode in use, which a method updates where it changes
     requested_schur: str  # the user's option, which may be `auto`
     tolerance: float
+    seed: int  # for a method that starts at random
     iterations: int
     at_rounding_limit: bool  # a method sets it where no other could come nearer to the tolerance
 
@@ -57,6 +58,9 @@ class Run(Resources, Protocol):
 
     def finishing(self) -> AbstractContextManager[None]:
         """Holds off Stop while a method builds the point that it leaves behind."""
+
+    def affords(self, seconds: float) -> bool:
+        """Whether a method that has spent these nominal seconds may go on. Only a trial under `auto` has a budget."""
 
     def gap_scale(self, primal: float, dual: float) -> float:
         """What divides a gap to give the relative gap of the user's problem, at these values of C•X and bᵀy."""
@@ -80,9 +84,11 @@ class Run(Resources, Protocol):
     def resumed_state(self) -> dict[str, Any] | None:
         """The state that this method saved before its process died, if any."""
 
-    def offer(self, point: Point) -> DimacsErrors:
+    def offer(self, point: Point, *, proved: bool = True) -> DimacsErrors:
         """Verifies a point on the original data and keeps it if it is the best so far. `solved` then says whether
         the method may end. This costs about one factorisation of X and of S, so offer likely points only.
+
+        Where S's factor would not fit, `proved=False` has its smallest eigenvalue estimated. That solves nothing.
         """
 
     def offer_ray(self, ray: Point, side: str) -> bool:

@@ -1,7 +1,7 @@
 """A block of X as F Fᵀ with few columns, from products with X alone.
 
 Halko, Martinsson and Tropp, Finding structure with randomness (2011): a randomised range finder, whose error is
-then measured on vectors that it has not images.
+then measured on vectors that it has not seen.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg as la
 
 from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.factored import Factored
 from sdpmesh.solver.core.forms import form_of
 from sdpmesh.solver.linalg.arrays import Floats
 
@@ -36,6 +37,8 @@ def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int 
     """
     if len(getattr(X, "shape", ())) != 2 or X.shape[0] != X.shape[1]:
         raise InputError("low_rank takes one semidefinite block, such as result.X[0]")
+    if isinstance(X, Factored):
+        return _truncated(X.factor, tolerance, max_rank)
     multiply = form_of(X).multiply
     n, rng = X.shape[0], np.random.default_rng(seed)
     probes = rng.standard_normal((n, PROBES)) if n > PROBES else np.eye(n)
@@ -57,6 +60,15 @@ def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int 
         if width == widest or (errors[-1] <= tolerance and rank + OVERSAMPLING <= width):
             return LowRank(factor[:, :rank].copy(), errors[-1])
         width *= GROWTH
+
+
+def _truncated(factor: Floats, tolerance: float, max_rank: int) -> LowRank:
+    """Where X is already factored, its eigenvalues are those of the small Gram matrix, and the error is exact."""
+    values, vectors = np.linalg.eigh(factor.T @ factor)
+    tails = np.sqrt(np.append(np.cumsum(values.clip(0) ** 2)[::-1], 0.0))
+    errors = tails / (tails[0] or 1.0)
+    rank = min(max_rank, int(np.count_nonzero(errors[:-1] > tolerance)))
+    return LowRank(factor @ vectors[:, ::-1][:, :rank], float(errors[rank]))
 
 
 def _leading_factor(multiply: Any, start: Floats) -> Floats:

@@ -79,7 +79,7 @@ class FacePostsolve:
             y = y - self.w * self._multiple(slack, margin, ray)
         X, S, slack = list(point.X), list(point.S), combination(given, cost, y)
         for face in self.faces:
-            lifted = face.basis @ (face.basis @ X[face.block]).T
+            lifted = face.basis @ (face.basis @ as_dense(X[face.block])).T
             X[face.block], S[face.block] = (lifted + lifted.T) / 2, slack[face.block]
         return Point(X, y, S)
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.factored import Factored
 from sdpmesh.solver.core.forms import is_dense
 from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
@@ -91,8 +92,8 @@ class RowMap:
 
         # A large block stays implicit, unless dense parts fill so much of it that this would save nothing.
         filled = np.bincount(home, (arrays & square) * new.sizes**2.0, len(given.sizes)) >= given.sizes**2.0 / 4
-        filled[home[~arrays]] = False
         implicit = (given.cones == Cone.SEMIDEFINITE) & (given.sizes > DENSE_ORDER) & ~filled
+        implicit[home[~arrays]] = True
         stored = ~implicit
         stored[home[whole]] = False
         blocks = _dense_blocks(given, stored, block, row, col, value)
@@ -106,11 +107,14 @@ class RowMap:
             elif implicit[home[number]]:
                 pieces[home[number]].append((rows, part))
             else:
-                blocks[home[number]][np.ix_(rows, rows)] = part if arrays[number] else part.toarray()
+                blocks[home[number]][np.ix_(rows, rows)] = part
         for number, large in pieces.items():
             order, mine = int(given.sizes[number]), block == number
             small = sp.csr_array((value[mine], (row[mine], col[mine])), (order, order))
-            blocks[number] = _partial(small, large) if primal else _sparse(small, large)
+            if any(isinstance(part, Factored) for _, part in large):
+                blocks[number] = _factored(small, large)
+            else:
+                blocks[number] = _partial(small, large) if primal else _sparse(small, large)
         return blocks
 
     def _entries(self, parts: Sequence[Any], chosen: Any) -> tuple[Ints, Ints, Ints, Floats]:
@@ -153,6 +157,32 @@ def _partial(small: Sparse, large: list[tuple[Ints, Any]]) -> PartialMatrix:
     cliques = small[rows][:, rows]  # disjoint, so any order eliminates them without fill
     joined = PartialMatrix(cliques, np.arange(len(rows)), sp.diags_array(np.ones(len(rows)), format="csr"), cliques)
     return PartialMatrix.assemble(small.shape[0], [(rows, joined), *large])
+
+
+def _factored(small: Sparse, large: list[tuple[Ints, Any]]) -> Factored:
+    """No matrix connects the parts, so their factors may share columns."""
+    from scipy.sparse.csgraph import connected_components
+
+    pieces = [(rows, part.factor if isinstance(part, Factored) else _roots(part[None])[0]) for rows, part in large]
+    (used,) = np.nonzero(np.diff(small.indptr))
+    label = connected_components(small[used][:, used], directed=False)[1]
+    grouped = np.argsort(label, kind="stable")
+    orders = np.bincount(label)[label[grouped]]
+    for order in np.unique(orders).tolist():
+        rows = used[grouped[orders == order]].reshape(-1, order)
+        entries = small[np.repeat(rows, order, axis=1).ravel(), np.tile(rows, order).ravel()]
+        pieces.append((rows.ravel(), _roots(entries.reshape(-1, order, order)).reshape(rows.size, -1)))
+    factor = np.zeros((small.shape[0], max(piece.shape[1] for _, piece in pieces)))
+    for rows, piece in pieces:
+        factor[rows, : piece.shape[1]] = piece
+    return Factored(factor)
+
+
+def _roots(blocks: Floats) -> Floats:
+    """For each semidefinite matrix of a batch, F with F Fᵀ equal to it. Columns of rounding errors are left out."""
+    values, vectors = np.linalg.eigh(blocks)
+    rank = (values > np.finfo(float).eps * values.shape[1] * values[:, -1:]).sum(axis=1).max(initial=1)
+    return (vectors * np.sqrt(values.clip(0))[:, None])[..., : -rank - 1 : -1]
 
 
 def _sparse(small: Sparse, large: list[tuple[Ints, Any]]) -> Sparse:

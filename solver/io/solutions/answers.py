@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.factored import Factored
 from sdpmesh.solver.core.result import Result
 from sdpmesh.solver.io.text.output import Target, writing
 from sdpmesh.solver.models.low_rank import LowRank, low_rank
@@ -28,7 +29,8 @@ def write_answer(result: Result, target: Target) -> None:
 
 def write_factors(result: Result, target: Target) -> dict[int, LowRank]:
     """An npz archive with `factor1` and `error1` for block 1, and so on for each semidefinite block."""
-    found = {number: low_rank(block) for number, block in enumerate(result.X, 1) if len(block.shape) == 2}
+    blocks = [Factored(result.factors[k]) if k in result.factors else block for k, block in enumerate(result.X)]
+    found = {number: low_rank(block) for number, block in enumerate(blocks, 1) if len(block.shape) == 2}
     arrays: dict[str, Any] = {
         f"{name}{number}": value for number in found for name, value in vars(found[number]).items()
     }

@@ -10,13 +10,16 @@ import scipy.sparse as sp
 
 from sdpmesh.solver.core import limits
 from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.factored import Factored, FactoredMatrix
 from sdpmesh.solver.core.forms import is_dense
 from sdpmesh.solver.core.partial import PartialMatrix
+from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.core.result import Result, Status
-from sdpmesh.solver.linalg.arrays import Sparse, starts_of
+from sdpmesh.solver.linalg.arrays import Floats, Sparse, starts_of
 
-VERSION = 1
-VECTOR, DENSE, SPARSE, PARTIAL = range(4)
+# Version 2 added factored blocks. A result without one is written as version 1, which older releases read.
+VERSION = 2
+VECTOR, DENSE, SPARSE, PARTIAL, FACTORED = range(5)
 _CSR = ("data", "indices", "indptr")
 _PARTS = ("entries", "slack", "middle")
 # Dense blocks with more than _LEAST_SPARSE values, of which under one in _SPARSE_DIVISOR is nonzero, are stored as
@@ -28,8 +31,8 @@ Arrays = dict[str, Any]
 
 def write_archive(result: Result, file: IO[bytes]) -> None:
     answer: Arrays = {f"answer_{name}": value for name, value in result.answer.items() if isinstance(value, np.ndarray)}
-    head: Arrays = {"version": VERSION, "result": json.dumps(result.to_dict()), "y": result.y}
-    np.savez(file, **head, **_packed("X", result.X), **_packed("S", result.S), **answer)
+    head: Arrays = {"version": VERSION if result.factors else 1, "result": json.dumps(result.to_dict()), "y": result.y}
+    np.savez(file, **head, **_packed("X", result.X, result.factors), **_packed("S", result.S, {}), **answer)
 
 
 def read_archive(source: str | os.PathLike[str] | IO[bytes]) -> Result:
@@ -58,15 +61,22 @@ def _result(archive: Any) -> Result:
     fields["dimacs_errors"] = errors and tuple(np.inf if error is None else error for error in errors)
     fields["status"], fields["notes"] = Status(fields["status"]), tuple(fields["notes"])
     fields["answer"] |= {name.removeprefix("answer_"): archive[name] for name in archive if name.startswith("answer_")}
-    return Result(**fields, X=_unpacked("X", archive), y=archive["y"], S=_unpacked("S", archive))
+    X, S = _unpacked("X", archive), _unpacked("S", archive)
+    factors = {number: block.factor for number, block in enumerate(X) if isinstance(block, Factored)}
+    X = [block.dense() if type(block) is Factored else block for block in X]
+    return Result(**fields, X=X, y=archive["y"], S=S, factors=factors)
 
 
-def _packed(name: str, blocks: list[Any]) -> Arrays:
+def _packed(name: str, blocks: list[Any], factors: dict[int, Floats]) -> Arrays:
     """Dense blocks share one array, since a zip member for each of thousands would be slow."""
     arrays: Arrays = {}
     layout, dense = [], []
     for number, block in enumerate(blocks, 1):
-        if is_dense(block):
+        if number - 1 in factors:
+            kind, arrays[f"{name}{number}_factor"] = FACTORED, factors[number - 1]
+            if isinstance(block, FactoredMatrix):
+                arrays[f"{name}{number}_pattern"] = np.stack([block.row, block.col])
+        elif is_dense(block):
             kind = VECTOR if block.ndim == 1 else DENSE
             dense.append(block.ravel())
         elif isinstance(block, PartialMatrix):
@@ -94,6 +104,7 @@ def _unpacked(name: str, archive: Any) -> list[Any]:
     kinds, orders = archive[f"{name}_layout"].T
     starts = starts_of(np.select([kinds == VECTOR, kinds == DENSE], [orders, orders**2]))
     values = archive[name]
+    limits.check_memory(8 * np.sum(orders[(kinds == FACTORED) & (orders <= DENSE_ORDER)] ** 2), "reading the solution")
     if f"{name}_places" in archive:
         limits.check_memory(8 * int(starts[-1]), "reading the solution")
         values, given = np.zeros(starts[-1]), values
@@ -106,7 +117,9 @@ def _unpacked(name: str, archive: Any) -> list[Any]:
 
     blocks: list[Any] = []
     for number, (kind, order) in enumerate(zip(kinds.tolist(), orders.tolist(), strict=True), 1):
-        if kind == PARTIAL:
+        if kind == FACTORED:
+            blocks.append(_factored(f"{name}{number}", order, archive))
+        elif kind == PARTIAL:
             entries, slack, middle = (csr(number, part, order) for part in _PARTS)
             blocks.append(PartialMatrix(entries, archive[f"{name}{number}_elimination"], slack, middle))
         elif kind == SPARSE:
@@ -114,3 +127,15 @@ def _unpacked(name: str, archive: Any) -> list[Any]:
         else:
             blocks.append(values[starts[number - 1] : starts[number]].reshape((order,) * (1 + kind)))
     return blocks
+
+
+def _factored(name: str, order: int, archive: Any) -> Factored:
+    factor = archive[f"{name}_factor"]
+    if factor.ndim != 2 or len(factor) != order:
+        raise ValueError(f"{name}_factor does not have {order} rows")
+    if order <= DENSE_ORDER:
+        return Factored(factor)
+    row, col = archive[f"{name}_pattern"].astype(np.int32, casting="safe")
+    if not ((row >= 0) & (row <= col) & (col < order)).all():
+        raise ValueError(f"{name}_pattern has an entry outside the upper triangle")
+    return FactoredMatrix(factor, row, col)

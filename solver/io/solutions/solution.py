@@ -13,11 +13,12 @@ import numpy as np
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.forms import Block, Triplets, form_of, is_dense
 from sdpmesh.solver.core.result import Result, plain
-from sdpmesh.solver.io.solutions.archive import VERSION, read_archive, write_archive
+from sdpmesh.solver.io.solutions.archive import read_archive, write_archive
 from sdpmesh.solver.io.text.output import PACKERS, ROWS_AT_ONCE, Target, format_of, joined, write_rows, writing
 from sdpmesh.solver.io.text.source import unpacked_once
 
 FORMATS = ("sol", "npz", "json")
+JSON_VERSION = 1
 # Blocks up to this order are listed in one piece, and larger ones a few rows at a time.
 _SMALL_ORDER = 200
 
@@ -85,7 +86,7 @@ def _upper_mask(order: int) -> Any:
 
 
 def _write_json(result: Result, file: IO[bytes]) -> None:
-    document = {"version": VERSION, **result.to_dict(), "answer": result.answer, "y": result.y}
+    document = {"version": JSON_VERSION, **result.to_dict(), "answer": result.answer, "y": result.y}
     _dump({**document, "X": [_block(part) for part in result.X], "S": [_block(part) for part in result.S]}, file)
     file.write(b"\n")
 

@@ -1,0 +1,48 @@
+"""The budget of a method that `auto` tries before it plans, because it is far faster where it works at all."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+from sdpmesh.solver.cones.registry import is_matrix
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.driver import registry
+from sdpmesh.solver.driver.options import Options
+
+# A trial may cost this fraction of the estimate of the plan that would run in its place.
+FRACTION = 0.1
+# No plan takes less than about this for each row of a semidefinite block. Most trials end within their fraction of
+# that, which saves the analysis that the plans' estimates need.
+LEAST_ROW_SECONDS = 5e-4
+# Under an iteration limit, this many are kept for the plan that follows a failed trial.
+KEPT_ITERATIONS = 100
+
+
+def trial_method(problem: Problem, options: Options) -> str | None:
+    """The method to try first, if any. Whoever sets a Schur mode or a parameter wants a method that has it."""
+    if options.method != "auto" or options.schur != "auto" or options.scatter == "always":
+        return None
+    if options.set.keys() - {"scatter"} or _iteration_limit(options) <= 0:
+        return None
+    return registry.promising_method(problem)
+
+
+class Budget:
+    """`planned_seconds` gives the estimate of the cheapest plan, and is called only when the trial has gone on long."""
+
+    def __init__(self, problem: Problem, options: Options, planned_seconds: Callable[[], float]) -> None:
+        self._least = FRACTION * LEAST_ROW_SECONDS * float(problem.sizes[is_matrix(problem.cones)].sum())
+        self._planned_seconds, self._iterations = planned_seconds, _iteration_limit(options)
+
+    @cached_property
+    def _most(self) -> float:
+        return FRACTION * self._planned_seconds()
+
+    def affords(self, seconds: float, iterations: int) -> bool:
+        return iterations < self._iterations and (seconds <= self._least or seconds <= self._most)
+
+
+def _iteration_limit(options: Options) -> float:
+    return math.inf if options.max_iterations is None else options.max_iterations - KEPT_ITERATIONS

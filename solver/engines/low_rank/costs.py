@@ -1,0 +1,55 @@
+"""What the low-rank engine costs, from structure alone. The seconds are nominal, and those of one core."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdpmesh.solver.cones.registry import is_matrix
+from sdpmesh.solver.core.point import DENSE_ORDER
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.engines.low_rank import columns
+from sdpmesh.solver.engines.low_rank.structure import Structure
+from sdpmesh.solver.schur.rates import PASS
+
+# In a sweep: the sums and square roots of one row, and each byte of a row of V that is read or written.
+ROW_SECONDS, BYTE_SECONDS = 8e-9, 2e-11
+# The interpreter's time in one step of L-BFGS, and that step's passes over arrays as large as V and as the pattern.
+STEP_SECONDS, FACTOR_PASSES, PATTERN_PASSES = 1e-4, 12, 10
+# A typical solve's sweeps, or else its steps of L-BFGS.
+TYPICAL_STEPS = 1500
+
+# Arrays as large as V in double precision that are held at once: by sweeps, by L-BFGS, and while a point is verified.
+SWEEP_COPIES, LBFGS_COPIES, VERIFIED_COPIES = 3.5, 22, 4
+# The bytes for each entry of the problem and each row, in `Structure`, in S and in verification.
+ENTRY_BYTES, ROW_BYTES = 130, 100
+# The bytes for each entry of the blocks that are verified and returned densely.
+DENSE_BYTES = 24
+
+
+def sweep_seconds(structure: Structure, row_bytes: int) -> float:
+    return ROW_SECONDS * structure.n + BYTE_SECONDS * row_bytes * (structure.pattern.nnz + 2 * structure.n)
+
+
+def gradient_seconds(structure: Structure, width: int) -> float:
+    """Of one step of L-BFGS."""
+    passes = FACTOR_PASSES * structure.n * width + PATTERN_PASSES * max(len(structure.row), structure.A.nnz)
+    return STEP_SECONDS + 1.5 * sweep_seconds(structure, 8 * width) + PASS * passes
+
+
+def search_seconds(structure: Structure, width: int) -> float:
+    """Of one search for negative directions."""
+    each = sweep_seconds(structure, 8 * columns.added_columns(width))
+    return 10 * STEP_SECONDS + 2 * columns.PASSES * columns.DEGREE * each
+
+
+def solve_seconds(structure: Structure, width: int) -> float:
+    step = sweep_seconds(structure, 4 * width) if structure.is_diagonal else gradient_seconds(structure, width)
+    return TYPICAL_STEPS * step + 3 * structure.factor.seconds
+
+
+def peak_bytes(problem: Problem, structure: Structure, width: int, *, proves: bool) -> float:
+    """`proves` says whether S is factorised."""
+    orders = problem.sizes[is_matrix(problem.cones) & (problem.sizes <= DENSE_ORDER)].astype(float)
+    copies = max(VERIFIED_COPIES, SWEEP_COPIES if structure.is_diagonal else LBFGS_COPIES)
+    data = ENTRY_BYTES * len(problem.value) + ROW_BYTES * problem.n + DENSE_BYTES * float(np.sum(orders**2))
+    return data + 8 * copies * structure.n * width + (structure.factor.bytes if proves else 0.0)

@@ -1,0 +1,35 @@
+"""Whether a problem's structure promises an optimal X of low rank that first-order steps can find.
+
+`auto` asks this of every problem, so it takes a few passes over the entries and imports nothing of the engine.
+"""
+
+import numpy as np
+
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.problem import Problem
+
+# With fewer rows in semidefinite blocks, an interior-point method takes hundredths of a second.
+LEAST_ROWS = 100
+# A completion needs a block of this order before a tenth of an interior-point method's time is enough to solve it.
+LEAST_COMPLETION_ORDER = 200
+
+
+def is_promising(problem: Problem) -> bool:
+    square = problem.cones == Cone.SEMIDEFINITE
+    rows = int(problem.sizes[square].sum())
+    if rows < LEAST_ROWS or not (square | (problem.cones == Cone.DIAGONAL)).all():
+        return False
+    first = int(np.searchsorted(problem.matrix, 1))
+    in_square, on_diagonal = square[problem.block], problem.row == problem.col
+    owners = problem.matrix[first:][in_square[first:]]
+    if (owners[1:] == owners[:-1]).any():
+        return False  # Some constraint touches several entries of the semidefinite blocks.
+    scalars = (problem.offsets[problem.block] + problem.row)[first:][~in_square[first:]]
+    if np.bincount(scalars).max(initial=0) > 1:
+        return False  # Some scalar is more than one constraint's slack variable.
+    if (on_diagonal | ~in_square)[first:].all():
+        return len(owners) == rows  # The constraints fix or bound the diagonal, as in max-cut.
+    # A weighted trace is minimised subject to single entries, as in matrix completion.
+    in_cost = in_square[:first]
+    is_trace = in_cost.sum() == rows and (on_diagonal[:first] & (problem.value[:first] > 0))[in_cost].all()
+    return bool(is_trace and problem.sizes[square].max() >= LEAST_COMPLETION_ORDER)
