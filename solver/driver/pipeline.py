@@ -107,7 +107,7 @@ def _trial(problem: Problem, run: VerifyingRun) -> Status | None:
     if run.hooks.on_problem:
         run.hooks.on_problem(run.original.summary(), plan.estimate.bytes)
     run.note(f"the structure promises a low rank, so trying {plan}")
-    run.budget = Budget(problem, run.options, planned_seconds)
+    run.budget = Budget(method, problem, run.options, planned_seconds)
     ending, run.budget = _attempt(problem, run, plan), None
     if not _gave_up(run, ending) or planned_seconds() == math.inf:
         return ending

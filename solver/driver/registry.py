@@ -19,7 +19,7 @@ class Method:
     auto_rank: int | None = None
     # Whether `auto` tries its direct mode when all else has stalled, since it is the most accurate.
     last_resort: bool = False
-    # A module whose `is_promising(problem)` says whether `auto` should try the method first, within a budget.
+    # A module whose `trial_fraction(problem)` says whether `auto` should try the method first, and for how long.
     screening: str | None = None
     has_schur_system: bool = True
 
@@ -32,7 +32,12 @@ METHODS = {
     "reduced": Method("primal_dual.path_following.reduced"),
     "reduced-local": Method("primal_dual.path_following.reduced_local"),
     "large-update": Method("primal_dual.path_following.large_update"),
-    "low-rank": Method("low_rank.method", unsuited=frozenset({"pairs", "faces"}), has_schur_system=False),
+    "low-rank": Method(
+        "low_rank.method",
+        unsuited=frozenset({"pairs", "faces"}),
+        screening="low_rank.screening",
+        has_schur_system=False,
+    ),
 }
 
 
@@ -44,11 +49,9 @@ def candidates(method: str) -> list[str]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def promising_method(problem: Problem) -> str | None:
-    for name, entry in METHODS.items():
-        if entry.screening and import_module(f"sdpmesh.solver.engines.{entry.screening}").is_promising(problem):
-            return name
-    return None
+def trial_fraction(method: str, problem: Problem) -> float:
+    screening = METHODS[method].screening
+    return import_module(f"sdpmesh.solver.engines.{screening}").trial_fraction(problem) if screening else 0.0
 
 
 def load(method: str) -> Engine:

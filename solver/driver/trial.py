@@ -11,11 +11,9 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.options import Options
 
-# A trial may cost this fraction of the estimate of the plan that would run in its place.
-FRACTION = 0.1
 # No plan takes less than about this for each row of a semidefinite block. Most trials end within their fraction of
 # that, which saves the analysis that the plans' estimates need.
-LEAST_ROW_SECONDS = 5e-4
+LEAST_ROW_SECONDS = 2.5e-4
 # Under an iteration limit, this many are kept for the plan that follows a failed trial.
 KEPT_ITERATIONS = 100
 
@@ -26,19 +24,20 @@ def trial_method(problem: Problem, options: Options) -> str | None:
         return None
     if options.set.keys() - {"scatter"} or _iteration_limit(options) <= 0:
         return None
-    return registry.promising_method(problem)
+    return next((method for method in registry.METHODS if registry.trial_fraction(method, problem)), None)
 
 
 class Budget:
     """`planned_seconds` gives the estimate of the cheapest plan, and is called only when the trial has gone on long."""
 
-    def __init__(self, problem: Problem, options: Options, planned_seconds: Callable[[], float]) -> None:
-        self._least = FRACTION * LEAST_ROW_SECONDS * float(problem.sizes[is_matrix(problem.cones)].sum())
+    def __init__(self, method: str, problem: Problem, options: Options, planned_seconds: Callable[[], float]) -> None:
+        self._fraction = registry.trial_fraction(method, problem)
+        self._least = self._fraction * LEAST_ROW_SECONDS * float(problem.sizes[is_matrix(problem.cones)].sum())
         self._planned_seconds, self._iterations = planned_seconds, _iteration_limit(options)
 
     @cached_property
     def _most(self) -> float:
-        return FRACTION * self._planned_seconds()
+        return self._fraction * self._planned_seconds()
 
     def affords(self, seconds: float, iterations: int) -> bool:
         return iterations < self._iterations and (seconds <= self._least or seconds <= self._most)

@@ -10,26 +10,31 @@ from sdpmesh.solver.core.problem import Problem
 
 # With fewer rows in semidefinite blocks, an interior-point method takes hundredths of a second.
 LEAST_ROWS = 100
-# A completion needs a block of this order before a tenth of an interior-point method's time is enough to solve it.
+# A completion needs a block of this order before its fraction of an interior-point method's time can solve it.
 LEAST_COMPLETION_ORDER = 200
+# Sweeps nearly always succeed, and on grids they need up to a tenth of the estimate, so they get a margin over that.
+DIAGONAL_FRACTION = 0.25
+# A completion with enough entries takes a hundredth of the estimate, and one with too few converges very slowly.
+COMPLETION_FRACTION = 0.05
 
 
-def is_promising(problem: Problem) -> bool:
+def trial_fraction(problem: Problem) -> float:
+    """What a trial may cost, as a fraction of the estimate of the plan that would run in its place. 0 for no trial."""
     square = problem.cones == Cone.SEMIDEFINITE
     rows = int(problem.sizes[square].sum())
     if rows < LEAST_ROWS or not (square | (problem.cones == Cone.DIAGONAL)).all():
-        return False
+        return 0.0
     first = int(np.searchsorted(problem.matrix, 1))
     in_square, on_diagonal = square[problem.block], problem.row == problem.col
     owners = problem.matrix[first:][in_square[first:]]
     if (owners[1:] == owners[:-1]).any():
-        return False  # Some constraint touches several entries of the semidefinite blocks.
+        return 0.0  # Some constraint touches several entries of the semidefinite blocks.
     scalars = (problem.offsets[problem.block] + problem.row)[first:][~in_square[first:]]
     if np.bincount(scalars).max(initial=0) > 1:
-        return False  # Some scalar is more than one constraint's slack variable.
+        return 0.0  # Some scalar is more than one constraint's slack variable.
     if (on_diagonal | ~in_square)[first:].all():
-        return len(owners) == rows  # The constraints fix or bound the diagonal, as in max-cut.
+        return DIAGONAL_FRACTION * (len(owners) == rows)  # The constraints fix or bound the diagonal, as in max-cut.
     # A weighted trace is minimised subject to single entries, as in matrix completion.
     in_cost = in_square[:first]
     is_trace = in_cost.sum() == rows and (on_diagonal[:first] & (problem.value[:first] > 0))[in_cost].all()
-    return bool(is_trace and problem.sizes[square].max() >= LEAST_COMPLETION_ORDER)
+    return COMPLETION_FRACTION * bool(is_trace and problem.sizes[square].max() >= LEAST_COMPLETION_ORDER)
