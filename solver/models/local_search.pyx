@@ -4,11 +4,12 @@
 
 import numpy as np
 
-from libc.math cimport exp
 from libc.stdint cimport int8_t, int64_t, uint64_t
 
-# A loss of more than this many temperatures is too unlikely to be worth a random number.
-cdef double LARGEST_LOSS = 12
+# Metropolis's rule accepts a loss below the temperature times an exponential variate. Drawing that from a table of
+# 2¹² quantiles saves an exponential function for each vertex, and the table stays in the first cache.
+cdef int TABLE_BITS = 12
+_QUANTILES = -np.log((np.arange(1 << TABLE_BITS) + 0.5) / (1 << TABLE_BITS))
 # Descent ends after a few sweeps; this bounds it where rounding errors would keep it going.
 cdef int DESCENT_SWEEPS = 200
 
@@ -27,7 +28,8 @@ def improve(
     """
     cdef Py_ssize_t n = side.shape[0], v, k, sweep, moves
     cdef double[::1] field = np.zeros(n)  # Σ w_vu side_u; moving v gains side_v · field_v
-    cdef double gain, temperature, cut = 0
+    cdef const double[::1] quantiles = _QUANTILES
+    cdef double temperature, change, cut = 0
     with nogil:
         for v in range(n):
             for k in range(starts[v], starts[v + 1]):
@@ -36,17 +38,14 @@ def improve(
             temperature = temperatures[sweep] if sweep < temperatures.shape[0] else 0
             moves = 0
             for v in range(n):
-                gain = side[v] * field[v]
-                if gain <= -LARGEST_LOSS * temperature:
+                state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's MMIX generator
+                if side[v] * field[v] <= -temperature * quantiles[state >> (64 - TABLE_BITS)]:
                     continue
-                if gain < 0:
-                    state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's MMIX generator
-                    if (state >> 11) / 9007199254740992.0 > exp(gain / temperature):
-                        continue
                 side[v] = -side[v]
+                change = 2 * side[v]
                 moves += 1
                 for k in range(starts[v], starts[v + 1]):
-                    field[neighbours[k]] += 2 * side[v] * weights[k]
+                    field[neighbours[k]] += change * weights[k]
             if moves == 0 and temperature == 0:
                 break
         for v in range(n):

@@ -14,6 +14,7 @@ from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.forms import Block, form_of
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import SDPA, Problem
+from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.models.graph import Graph, as_graph, torus_graph
 from sdpmesh.solver.models.local_search import improve
@@ -25,6 +26,8 @@ HYPERPLANES = 16
 WARMEST, COLDEST = 0.38, 0.1
 # Annealing makes this many passes over the vertices, which take little time beside the solve.
 SWEEPS = 600
+# A descent takes about as long as this many flops for each entry of the adjacency matrix.
+DESCENT_FLOPS = 100
 
 
 def maxcut(graph: Any, names: Sequence[Any] | None = None) -> Problem:
@@ -52,7 +55,12 @@ class Cut:
         rng, adjacency = np.random.default_rng(seed), self.graph.adjacency()
         arrays = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64), adjacency.data
         sides = np.where(_directions(point.X[0], rng).T < 0, -1, 1).astype(np.int8, order="C")
-        values = [improve(*arrays, side, np.zeros(0), 0) for side in sides]
+
+        def descend(part: slice) -> list[float]:
+            return [improve(*arrays, side, np.zeros(0), 0) for side in sides[part]]
+
+        parts = threads.slices(HYPERPLANES, DESCENT_FLOPS * HYPERPLANES * adjacency.nnz)
+        values = [value for found in threads.each(descend, parts) for value in found]
         side, value = sides[np.argmax(values)], max(values)
 
         strength = np.sqrt(adjacency.power(2).sum(axis=1))
