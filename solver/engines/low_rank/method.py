@@ -197,8 +197,8 @@ class _Search:
         self.latest = None
         self.structure.factor.release()
         self.other_seconds += 2 * self.structure.factor.seconds
-        offered = point_of(self.problem, self.structure, point.V, shift.multipliers(gap))
-        return self.run.offer(offered, proved=self.proves).worst
+        y = shift.multipliers(gap)
+        return self.run.offer(point_of(self.problem, self.structure, point.V, y), proved=self.proves).worst
 
     def _widen(self, point: Iterate, *, surely: bool = False) -> bool:
         """Puts S's lowest directions into V's spare columns, or into new ones, and returns whether it did.

@@ -71,6 +71,7 @@ class Sweeps:
         lengths = np.where(np.isinf(self._upper), lengths, np.maximum(lengths, 1))
         self.V = _aligned(V, np.float32)
         self.V /= lengths[:, None]
+        self._smooth = _aligned(self.V, np.float64)  # Each round's iterate overwrites the last one's V here.
         self._stationarity = math.inf
         if self._adapts:
             self.beta = max(FIRST_BETA, 1 - SETBACK * (1 - self.beta))
@@ -80,8 +81,12 @@ class Sweeps:
 
     def improve(self) -> Iterate:
         sweeps = max(LEAST_SWEEPS, round(ROUND_LENGTH / (1 - self.beta)))
-        self._sweep(self.V, self.beta, sweeps)
-        smooth = _aligned(self.V, np.float64)
+        batch = max(1, int(POLL_SECONDS / self._sweep_seconds(self.V)))
+        for done in range(0, sweeps, batch):
+            self.poll()
+            self._sweep(self.V, self.beta, min(batch, sweeps - done))
+        smooth = self._smooth
+        smooth[:] = self.V
         self._sweep(smooth, SMOOTHING_BETA, SMOOTHING_SWEEPS)
         iterate = self._iterate(smooth, sweeps)
         if self._adapts and iterate.stationarity > 0 and 0 < self._stationarity < math.inf:
@@ -100,17 +105,15 @@ class Sweeps:
             best = 2 / (1 + math.sqrt(1 - jacobi)) - 1
             self.beta = min(best, 1 - (1 - beta) / BOLDEST_STEP, LARGEST_BETA)
 
+    def _sweep_seconds(self, V: Floats) -> float:
+        return costs.sweep_seconds(self.structure, V.shape[1] * V.itemsize)
+
     def _sweep(self, V: Floats, beta: float, sweeps: int) -> None:
-        each = costs.sweep_seconds(self.structure, V.shape[1] * V.itemsize)
-        batch = max(1, int(POLL_SECONDS / each))
-        for done in range(0, sweeps, batch):
-            self.poll()
-            count = min(batch, sweeps - done)
-            bounds, ready = self._tasks(each, threads.cores() if count * each >= WAKE_SECONDS else 1)
-            useful = int(np.bincount(ready).max())
-            arguments = *self._pattern, *self._data[V.dtype], V, beta, count, bounds, ready, np.zeros(2, np.int64)
-            threads.each(lambda shared: sweep_kernels.sweep(*shared), [arguments] * useful)
-            self.seconds += count * each
+        each = self._sweep_seconds(V)
+        bounds, ready = self._tasks(each, threads.cores() if sweeps * each >= WAKE_SECONDS else 1)
+        arguments = *self._pattern, *self._data[V.dtype], V, beta, sweeps, bounds, ready, np.zeros(2, np.int64)
+        threads.each(lambda shared: sweep_kernels.sweep(*shared), [arguments] * int(np.bincount(ready).max()))
+        self.seconds += sweeps * each
 
     def _tasks(self, seconds: float, cores: int) -> tuple[Ints, Ints]:
         """Rows of one colour do not meet, so a large colour is cut into tasks that run at once."""
