@@ -14,7 +14,8 @@ from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_valu
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from sdpmesh.cli.report import IterationTable, note
-from sdpmesh.cvxpy.sides import ConeProgram, InequalitySide, VariableSide, smaller_side
+from sdpmesh.cvxpy.program import ConeProgram, with_rotated_cones
+from sdpmesh.cvxpy.sides import InequalitySide, VariableSide, smaller_side
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.result import Result, Status
@@ -88,7 +89,9 @@ class Sdpmesh(ConicSolver):
         if status in (names.UNBOUNDED, names.SOLVER_ERROR):
             return failure_solution(status, facts)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = get_dual_values(side.multipliers(result), extract_dual_value, constraints)
+        duals = get_dual_values(
+            side.program.given_multipliers(side.multipliers(result)), extract_dual_value, constraints
+        )
         if status == names.INFEASIBLE:
             return failure_solution(status, facts, duals)
         return Solution(status, result.objective, {inverse_data[self.VAR_ID]: side.variables(result)}, duals, facts)
@@ -105,7 +108,7 @@ def cone_program(data: dict[str, Any]) -> ConeProgram:
         raise InputError("the model holds NaN, or an infinite value other than a bound that is never met")
     blocks = [(Cone.DIAGONAL, dims.nonneg), *((Cone.SECOND_ORDER, size) for size in dims.soc)]
     blocks += [(Cone.SEMIDEFINITE, order) for order in dims.psd]
-    return ConeProgram(data[names.C], A, b, float(data[names.OFFSET]), dims.zero, blocks)
+    return with_rotated_cones(ConeProgram(data[names.C], A, b, float(data[names.OFFSET]), dims.zero, blocks))
 
 
 def _solve(url: str | None, key: str | None, verbose: bool, program: ConeProgram, options: dict[str, Any]) -> Solved:

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.cvxpy.elimination import System, eliminate, restore_multipliers, restore_variables
+from sdpmesh.cvxpy.program import ConeProgram
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.forms import as_dense
@@ -54,26 +55,14 @@ class Packing:
         return entries_at(whole, *self.places)
 
 
-@dataclass(frozen=True)
-class ConeProgram:
-    """The first `equalities` rows of s are zero, and `blocks` lists the cones of the others."""
-
-    c: Floats
-    A: Sparse
-    b: Floats
-    offset: float
-    equalities: int
-    blocks: list[tuple[Cone, int]]
-
-
 class InequalitySide:
     def __init__(self, program: ConeProgram) -> None:
-        self._program = program
+        self.program = program
         self._packing = Packing.of([(Cone.FREE, program.equalities), *program.blocks])
         self.unknowns = len(program.c) + program.equalities
 
     def problem(self) -> Problem:
-        program = self._program
+        program = self.program
         convention = Convention(swapped=True, sign=-1.0, offset=program.offset)
         return self._packing.problem(program.b, program.A.T, -program.c, convention)
 
@@ -88,6 +77,7 @@ class VariableSide:
     def __init__(self, program: ConeProgram) -> None:
         """Starts from A x + s = b in the variables (x, s)."""
         (m, n), self._equalities = program.A.shape, program.equalities
+        self.program = program
         self._n, slacks = n, m - program.equalities
         A = sp.hstack([program.A, sp.eye_array(m, format="csr")[:, program.equalities :]], format="csr")
         system = System(A, program.b, np.append(program.c, np.zeros(slacks)), program.offset)

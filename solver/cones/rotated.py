@@ -17,6 +17,13 @@ def _reflected(x: Floats) -> Floats:
     return np.append([HALF_ROOT * (x[0] + x[1]), HALF_ROOT * (x[0] - x[1])], x[2:])
 
 
+def _violation(x: Floats) -> float:
+    """That of the reflected vector. The determinant gives it without cancellation where x₀ and x₁ differ by far."""
+    mean, tail = HALF_ROOT * (x[0] + x[1]), float(x[2:] @ x[2:])
+    radius = math.sqrt((x[0] - x[1]) ** 2 / 2 + tail)
+    return max(float((tail - 2 * x[0] * x[1]) / (radius + mean) if mean > 0 else radius - mean), 0.0)
+
+
 class _Reflection(Restatement):
     """(x₀, x₁) ↦ (x₀ + x₁, x₀ − x₁)/√2 maps the rotated cone onto the plain one. It is its own inverse."""
 
@@ -41,7 +48,7 @@ class RotatedCone(ConvexCone):
     as_basic = _Reflection()
 
     def violation(self, blocks: list[Floats], *, dual: bool) -> float:
-        return SecondOrderCone().violation([_reflected(block) for block in blocks], dual=dual)
+        return max(map(_violation, blocks))
 
     def project(self, block: Floats) -> Floats:
         return _reflected(SecondOrderCone().project(_reflected(block)))

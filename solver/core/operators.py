@@ -1,16 +1,33 @@
 """A(X) and Aᵀy straight from a problem's entries, for verification and presolve. Methods have faster ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
+from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.forms import Block, form_of, is_dense
 from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
+from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints, Sparse, starts_of
 from sdpmesh.solver.linalg.sparse.symmetric import symmetric
+
+
+def block_of_rows(problem: Problem) -> Ints:
+    return np.repeat(np.arange(len(problem.sizes)), problem.sizes)
+
+
+def cone_of_rows(problem: Problem) -> Ints:
+    return np.repeat(problem.cones, problem.sizes)
+
+
+def entry_rows(problem: Problem) -> tuple[Ints, Ints]:
+    """Each entry's row and column, numbered through all the blocks."""
+    first = problem.offsets[problem.block]
+    return first + problem.row, first + problem.col
 
 
 def entries_at(blocks: Sequence[Block], block: Ints, row: Ints, col: Ints) -> Floats:
@@ -30,6 +47,12 @@ def entries_at(blocks: Sequence[Block], block: Ints, row: Ints, col: Ints) -> Fl
     return values
 
 
+def diagonal_of(problem: Problem, blocks: Sequence[Block]) -> Floats:
+    """One number for each row of each block."""
+    parts = (block if is_dense(block) and block.ndim == 1 else block.diagonal() for block in blocks)
+    return np.concatenate([np.zeros(0), *parts])
+
+
 def inner_products(problem: Problem, X: Sequence[Block]) -> Floats:
     """C•X, A_1•X, …, A_m•X."""
     terms = problem.weight * problem.value * entries_at(X, problem.block, problem.row, problem.col)
@@ -45,7 +68,10 @@ def combination(problem: Problem, cost: float, y: Floats, dense_order: int = DEN
     chosen = ~large[problem.block]
     block, row, col, value = problem.block[chosen], problem.row[chosen], problem.col[chosen], values[chosen]
     upper = starts[block] + row * stride[block] + col
-    flat = np.bincount(upper, value, int(starts[-1])).astype(float, copy=False)
+    # C comes last, so that it is not lost beside large terms that cancel.
+    of_C = np.count_nonzero(chosen[: np.searchsorted(problem.matrix, 1)])
+    flat = np.bincount(upper[of_C:], value[of_C:], int(starts[-1])).astype(float, copy=False)
+    flat[upper[:of_C]] += value[:of_C]
     flat[starts[block] + col * stride[block] + row] = flat[upper]
     blocks: list[Block] = []
     for number, size in enumerate(sizes.tolist()):
@@ -74,9 +100,41 @@ def scaled_blocks(problem: Problem, blocks: Sequence[Block], d: Floats) -> list[
     return [form_of(block).scaled(d[start:stop]) for block, start, stop in spans]
 
 
+def with_entries(problem: Problem, kept: Bools) -> Problem:
+    """The problem of the same shape that has only these entries."""
+    return replace(
+        problem, **{name: getattr(problem, name)[kept] for name in ("matrix", "block", "row", "col", "value")}
+    )
+
+
+def with_exact_slack(problem: Problem, point: Point, cost: float = 1.0) -> Point:
+    """The point with S = cost · C − Aᵀy, but for the free blocks, where S is zero by definition."""
+    S = combination(problem, cost, point.y)
+    for number in np.flatnonzero(problem.cones == Cone.FREE).tolist():
+        S[number] = np.zeros(problem.sizes[number])
+    return Point(point.X, point.y, S)
+
+
 def ray_in_y(problem: Problem, y: Floats) -> Point:
     return Point(zero_blocks(problem), y, combination(problem, 0.0, y))
 
 
 def ray_in_x(problem: Problem, X: Sequence[Block]) -> Point:
     return Point(X, np.zeros(problem.m), combination(problem, 0.0, np.zeros(problem.m)))
+
+
+def constraint_matrix(problem: Problem) -> tuple[Sparse, Ints]:
+    """A CSR row for each A_i, with the same inner products, and each column's index in the flattened blocks."""
+    starts = np.searchsorted(problem.matrix, np.arange(1, problem.m + 2))
+    mine = slice(starts[0], None)
+    stride = np.where(problem.cones == Cone.SEMIDEFINITE, problem.sizes, 0)
+    lengths = np.maximum(stride, 1) * problem.sizes
+    block = problem.block[mine]
+    flat_index = (np.cumsum(lengths) - lengths)[block] + problem.row[mine] * stride[block] + problem.col[mine]
+    if lengths.sum() <= 8 * len(flat_index):  # marking beats sorting
+        used = np.bincount(flat_index) > 0
+        flat_indices, column = np.flatnonzero(used), (np.cumsum(used) - 1)[flat_index]
+    else:
+        flat_indices, column = np.unique(flat_index, return_inverse=True)
+    data = problem.value[mine] * np.sqrt(problem.weight[mine])
+    return sp.csr_array((data, column, starts - starts[0]), (problem.m, len(flat_indices))), flat_indices

@@ -12,10 +12,11 @@ from sdpmesh.solver.core.memory import available_memory
 from sdpmesh.solver.core.result import Result, Status
 from sdpmesh.solver.core.sdlcp import Sdlcp
 from sdpmesh.solver.core.sizes import format_size
+from sdpmesh.solver.driver.candidate import Candidate
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.outcome import result_of
-from sdpmesh.solver.driver.run import Candidate, VerifyingRun
+from sdpmesh.solver.driver.run import VerifyingRun
 from sdpmesh.solver.engines.interface import Stop
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import HKM

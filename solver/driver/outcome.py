@@ -12,8 +12,9 @@ from sdpmesh.solver.core.operators import combination, zero_blocks
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Result, Status
-from sdpmesh.solver.core.verification import INACCURATE, DimacsErrors, dimacs_errors
-from sdpmesh.solver.driver.run import Candidate, VerifyingRun
+from sdpmesh.solver.core.verification import INACCURATE, verify
+from sdpmesh.solver.driver.candidate import Candidate
+from sdpmesh.solver.driver.run import VerifyingRun
 
 
 def result_of(run: VerifyingRun, ending: Status) -> Result:
@@ -25,15 +26,17 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
         # A ray in y proves that (P) is infeasible.
         status = Status.PRIMAL_INFEASIBLE if (best.ray_side == "y") != convention.swapped else Status.DUAL_INFEASIBLE
         run.statistics["certificate_error"] = best.ray_error
+        if best.chain:
+            run.note("the ray holds once the constraints in `certificate_chain` have proved rows of X to be zero")
     else:
-        status = _status(best.accuracy, run.tolerance, ending)
-        if not best.accuracy.proved:
-            run.statistics["unproved"] = True
-            run.note("the bound is unproved: S's factor does not fit in memory, so error 4 is a Lanczos estimate")
+        status = _status(best, run.tolerance, ending)
+        _explain(run, best, status)
         values = [convention.sign * value + convention.offset for value in (best.accuracy.primal, best.accuracy.dual)]
         values = values[::-1] if convention.swapped else values
         if problem.model is not None:
             answer = problem.model.answer(best.point, run.options.seed)
+    if best.chain:
+        run.statistics["certificate_chain"] = [constraint + 1 for constraint in best.chain]
     X = [_for_users(problem, number, block) for number, block in enumerate(best.point.X)]
     partial = [number + 1 for number, block in enumerate(X) if form_of(block).is_partial]
     if partial:
@@ -73,14 +76,33 @@ def _for_users(problem: Problem, number: int, block: Block) -> Block:
     return block
 
 
-def _status(accuracy: DimacsErrors, tolerance: float, ending: Status) -> Status:
-    if accuracy.meets(tolerance):
+def _status(best: Candidate, tolerance: float, ending: Status) -> Status:
+    if best.meets(tolerance):
         return Status.OPTIMAL
-    return Status.INACCURATE if ending == Status.STALLED and accuracy.worst <= INACCURATE else ending
+    is_near = best.worst <= INACCURATE and ending == Status.STALLED
+    return Status.INACCURATE if is_near or (best.chain and ending == Status.STALLED) else ending
+
+
+def _explain(run: VerifyingRun, best: Candidate, status: Status) -> None:
+    """Names the part that is worst at its own scale, and says what a status leaves unproved."""
+    if best.accuracy is None or not best.accuracy.local:
+        return
+    if not best.accuracy.proved:
+        run.statistics["unproved"] = True
+        run.note("the bound is unproved: S's factor does not fit in memory, so error 4 is a Lanczos estimate")
+    worst = max(best.accuracy.local, key=lambda found: found.error)
+    run.statistics.update(own_scale_error=worst.error, own_scale_place=worst.place)
+    if best.chain:
+        run.note(
+            "the constraints in `certificate_chain` prove rows of X to be zero, and the value is the optimum on that "
+            "face; no y of a size that floating point can hold certifies it, so the errors of S are large"
+        )
+    elif status != Status.OPTIMAL and worst.error > run.tolerance:
+        run.note(f"at its own scale the worst is {worst.place}, with an error of {worst.error:.1e}")
 
 
 def _origin(run: VerifyingRun) -> Candidate:
     """The point to return where the solve stopped before a method had one."""
     problem, y = run.original, np.zeros(run.original.m)
     point = Point(zero_blocks(problem), y, combination(problem, 1.0, y))
-    return Candidate(point, run.method, run.schur, dimacs_errors(problem, point))
+    return Candidate(point, run.method, run.schur, verify(problem, point))

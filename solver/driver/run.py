@@ -6,34 +6,33 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sdpmesh.solver.core.operators import with_exact_slack
+from sdpmesh.solver.core.own_scale import gap_scale
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.rays import refinements
 from sdpmesh.solver.core.result import Status
-from sdpmesh.solver.core.verification import DimacsErrors, certificate_error, dimacs_errors
+from sdpmesh.solver.core.verification import Accuracy, verify
+from sdpmesh.solver.driver.candidate import Candidate, better
 from sdpmesh.solver.driver.hooks import Checkpoint, Hooks, Iteration
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.trial import Budget
 from sdpmesh.solver.engines.interface import Run, Stop
+from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.presolve.sequence import Presolved
 
-
-@dataclass(frozen=True)
-class Candidate:
-    """A point or a ray of the original problem, and what found it."""
-
-    point: Point
-    method: str
-    schur: str
-    accuracy: DimacsErrors | None = None  # None for a ray
-    ray_side: str = ""  # "X" or "y"
-    ray_error: float = math.inf
+# The entry of a checkpoint's state that says which presolved problem it belongs to.
+FINGERPRINT = "problem"
 
 
 class VerifyingRun(Run):
-    """`Run` describes the methods that an engine calls."""
+    """`Run` describes the methods that an engine calls. Points are verified on `presolved.original`, which is the
+    problem of the present stage.
+    """
 
     def __init__(self, original: Problem, options: Options, hooks: Hooks | None = None, started: float | None = None):
         self.original, self.options, self.hooks = original, options, hooks or Hooks()
@@ -61,7 +60,7 @@ class VerifyingRun(Run):
 
     @property
     def solved(self) -> bool:
-        return self.best is not None and (self.best.accuracy is None or self.best.accuracy.meets(self.tolerance))
+        return self.best is not None and self.best.meets(self.tolerance)
 
     @property
     def is_presolved(self) -> bool:
@@ -95,7 +94,8 @@ class VerifyingRun(Run):
         return self.budget is None or self.budget.affords(seconds, self.iterations)
 
     def gap_scale(self, primal: float, dual: float) -> float:
-        return 1 / self.presolved.objective_scale + abs(primal) + abs(dual)
+        scale = self.presolved.objective_scale
+        return gap_scale(self.presolved.original, scale * primal, scale * dual) / scale
 
     def report(
         self,
@@ -133,26 +133,46 @@ class VerifyingRun(Run):
 
     def checkpoint(self, state: Callable[[], dict[str, Any]]) -> None:
         if self.hooks.on_checkpoint and time.perf_counter() - self._saved >= self.hooks.checkpoint_seconds:
-            self.hooks.on_checkpoint(Checkpoint(self.method, self.iterations, self.seconds, state()))
+            saved = state() | {FINGERPRINT: self._fingerprint()}
+            self.hooks.on_checkpoint(Checkpoint(self.method, self.iterations, self.seconds, saved))
             self._saved = time.perf_counter()
 
     def resumed_state(self) -> dict[str, Any] | None:
         resume = self.hooks.resume
-        return resume.state if resume and resume.method == self.method else None
+        if resume is None or resume.method != self.method:
+            return None
+        state = dict(resume.state)
+        saved = state.pop(FINGERPRINT, None)
+        if saved is None:  # an older checkpoint, which is one of the user's whole problem
+            return state if self.presolved.original is self.original else None
+        return state if np.allclose(saved, self._fingerprint(), rtol=1e-9) else None
 
-    def offer(self, point: Point, *, proved: bool = True) -> DimacsErrors:
+    def offer(self, point: Point, *, proved: bool = True) -> Accuracy:
         point = self.presolved.postsolve(point, ray=False)
-        return self.keep(point, dimacs_errors(self.original, point, proved=proved))
+        problem = self.presolved.original
+        accuracy = self.keep(point, verify(problem, point, proved=proved))
+        if accuracy.of(3) == accuracy.worst > self.tolerance:  # S may have room for its residual inside the cone
+            point = with_exact_slack(problem, point)
+            if (exact := self.keep(point, verify(problem, point, proved=proved))).worst <= self.tolerance:
+                return exact
+        return accuracy
 
     def offer_ray(self, ray: Point, side: str) -> bool:
-        ray = self.presolved.postsolve(ray, ray=True)
-        error = certificate_error(self.original, ray, side, self.tolerance)
-        if error is not None:
-            self.best = Candidate(ray, self.method, self.schur, None, side, error)
-        return error is not None
+        for refined in refinements(self.presolved.problem, ray, side):
+            found = Candidate(refined, self.method, self.schur, None, side)
+            if proof := found.verified(self.presolved.original, self.presolved.postsolve(refined, ray=True)):
+                self.best = proof
+                return True
+        return False
 
-    def keep(self, point: Point, accuracy: DimacsErrors) -> DimacsErrors:
-        """Takes a verified point of the original problem, if it is the best so far."""
-        if self.best is None or (self.best.accuracy is not None and accuracy.worst < self.best.accuracy.worst):
-            self.best = Candidate(point, self.method, self.schur, accuracy)
+    def keep(self, point: Point, accuracy: Accuracy) -> Accuracy:
+        """Takes a verified point, if it is the best so far."""
+        self.best = better(self.best, Candidate(point, self.method, self.schur, accuracy))
         return accuracy
+
+    def _fingerprint(self) -> Floats:
+        """Tells apart the problems that the stages of one solve give to a method."""
+        problem = self.presolved.problem
+        return np.array(
+            [problem.m, problem.n, len(problem.value), np.abs(problem.value).sum(), np.abs(problem.b).sum()]
+        )

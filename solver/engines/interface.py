@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Status
-from sdpmesh.solver.core.verification import DimacsErrors
+from sdpmesh.solver.core.verification import Accuracy
 from sdpmesh.solver.schur.resources import Resources
 
 
@@ -84,7 +84,7 @@ class Run(Resources, Protocol):
     def resumed_state(self) -> dict[str, Any] | None:
         """The state that this method saved before its process died, if any."""
 
-    def offer(self, point: Point, *, proved: bool = True) -> DimacsErrors:
+    def offer(self, point: Point, *, proved: bool = True) -> Accuracy:
         """Verifies a point on the original data and keeps it if it is the best so far. `solved` then says whether
         the method may end. This costs about one factorisation of X and of S, so offer likely points only.
 

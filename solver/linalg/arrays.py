@@ -27,3 +27,10 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
     """The concatenation of arange(start, start + count) over the pairs."""
     ends = starts_of(counts)
     return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], counts)
+
+
+def largest_by_group(group: Ints, values: Floats, groups: int) -> Floats:
+    """The largest value in each group, and −∞ for an empty one."""
+    largest = np.full(groups, -np.inf)
+    np.maximum.at(largest, group, values)
+    return largest

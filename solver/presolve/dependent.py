@@ -4,13 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
-from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import ray_in_y
+from sdpmesh.solver.core.operators import constraint_matrix, ray_in_y
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Ints, Sparse
+from sdpmesh.solver.linalg.arrays import Ints
 from sdpmesh.solver.presolve.equations import redundant_equations
 from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
 
@@ -37,20 +35,3 @@ def _invert(kept: Ints, m: int, point: Point, ray: bool) -> Point:
     y = np.zeros(m)
     y[kept] = point.y
     return replace(point, y=y)
-
-
-def constraint_matrix(problem: Problem) -> tuple[Sparse, Ints]:
-    """A CSR row for each A_i, with the same inner products, and each column's index in the flattened blocks."""
-    starts = np.searchsorted(problem.matrix, np.arange(1, problem.m + 2))
-    mine = slice(starts[0], None)
-    stride = np.where(problem.cones == Cone.SEMIDEFINITE, problem.sizes, 0)
-    lengths = np.maximum(stride, 1) * problem.sizes
-    block = problem.block[mine]
-    flat_index = (np.cumsum(lengths) - lengths)[block] + problem.row[mine] * stride[block] + problem.col[mine]
-    if lengths.sum() <= 8 * len(flat_index):  # marking beats sorting
-        used = np.bincount(flat_index) > 0
-        flat_indices, column = np.flatnonzero(used), (np.cumsum(used) - 1)[flat_index]
-    else:
-        flat_indices, column = np.unique(flat_index, return_inverse=True)
-    data = problem.value[mine] * np.sqrt(problem.weight[mine])
-    return sp.csr_array((data, column, starts - starts[0]), (problem.m, len(flat_indices))), flat_indices

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import eigh, lapack
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.operators import constraint_matrix
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Floats
-from sdpmesh.solver.presolve.dependent import constraint_matrix
 from sdpmesh.solver.presolve.gram import row_basis, unit_rows
 
 # An eigenvalue, an entry or a residual below this share of the largest is zero, up to rounding.

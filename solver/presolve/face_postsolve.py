@@ -12,12 +12,11 @@ import scipy.sparse as sp
 from scipy.linalg import eigh, lapack, lstsq, solve_triangular, svd
 
 from sdpmesh.solver.core.forms import Block, as_dense
-from sdpmesh.solver.core.operators import combination
+from sdpmesh.solver.core.operators import combination, constraint_matrix
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.core.verification import RAY_TOLERANCE
+from sdpmesh.solver.core.rays import RAY_TOLERANCE
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
-from sdpmesh.solver.presolve.dependent import constraint_matrix
 from sdpmesh.solver.presolve.gram import row_basis, unit_rows
 
 # The share of the tolerance by which S may miss its cone. The multiple of W, and its rounding, grow as the inverse.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import ray_in_x, zero_blocks
+from sdpmesh.solver.core.operators import cone_of_rows, ray_in_x, zero_blocks
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.presolve.equations import redundant_equations
 from sdpmesh.solver.presolve.reduction import Reduction, counted
-from sdpmesh.solver.presolve.rows import columns, cone_of_rows, with_values, without_rows
+from sdpmesh.solver.presolve.rows import columns, with_values, without_rows
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:

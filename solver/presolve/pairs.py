@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import entries_at
+from sdpmesh.solver.core.operators import block_of_rows, cone_of_rows, entries_at
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Floats, Ints
 from sdpmesh.solver.presolve.parallel import parallel_rows
 from sdpmesh.solver.presolve.reduction import Reduction, counted
-from sdpmesh.solver.presolve.rows import DROPPED, RowMap, block_of_rows, columns, cone_of_rows, with_values
+from sdpmesh.solver.presolve.rows import DROPPED, RowMap, columns, with_values
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.factored import Factored
 from sdpmesh.solver.core.forms import is_dense
+from sdpmesh.solver.core.operators import block_of_rows, entry_rows
 from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Problem
@@ -21,20 +22,6 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse, starts_of
 DROPPED = -1
 # Blocks up to this order are put back in one batch for each order, and larger ones one at a time.
 BATCH_ORDER = 64
-
-
-def block_of_rows(problem: Problem) -> Ints:
-    return np.repeat(np.arange(len(problem.sizes)), problem.sizes)
-
-
-def cone_of_rows(problem: Problem) -> Ints:
-    return np.repeat(problem.cones, problem.sizes)
-
-
-def entry_rows(problem: Problem) -> tuple[Ints, Ints]:
-    """Each entry's row and column, numbered through all the blocks."""
-    first = problem.offsets[problem.block]
-    return first + problem.row, first + problem.col
 
 
 def columns(problem: Problem, rows: Ints) -> Sparse:

@@ -9,12 +9,11 @@ from functools import partial
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import scaled_blocks
+from sdpmesh.solver.core.operators import block_of_rows, cone_of_rows, entry_rows, scaled_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.linalg.arrays import Floats, Ints, largest_by_group
 from sdpmesh.solver.presolve.reduction import Reduction
-from sdpmesh.solver.presolve.rows import block_of_rows, cone_of_rows, entry_rows
 
 # Each round about halves the logarithm of the spread that is left.
 ROUNDS = 4
@@ -48,10 +47,12 @@ def _equilibrate(problem: Problem, row: Ints, col: Ints) -> Floats:
     size[:first] *= COST_WEIGHT / size[:first].max(initial=1e-300)
 
     def by_row(part: slice) -> Floats:
-        return np.maximum(_largest(row[part], size[part], problem.n), _largest(col[part], size[part], problem.n))
+        return np.maximum(
+            largest_by_group(row[part], size[part], problem.n), largest_by_group(col[part], size[part], problem.n)
+        )
 
     for _ in range(ROUNDS):
-        size = size / np.append(1, _largest(matrix, size, problem.m + 1)[1:])[matrix]
+        size = size / np.append(1, largest_by_group(matrix, size, problem.m + 1)[1:])[matrix]
         largest = by_row(slice(first, None))
         # A row that the A_i touch by rounding error at most has no units to find.
         largest = np.where(largest > NOISE, np.maximum(largest, by_row(slice(first))), 1.0)
@@ -60,12 +61,6 @@ def _equilibrate(problem: Problem, row: Ints, col: Ints) -> Floats:
         step = largest**-0.5
         d, size = d * step, size * step[row] * step[col]
     return d[shared]
-
-
-def _largest(group: Ints, size: Floats, groups: int) -> Floats:
-    largest = np.zeros(groups)
-    np.maximum.at(largest, group, size)
-    return largest
 
 
 def _invert(given: Problem, for_x: Floats, for_y: Floats, for_s: Floats, point: Point, ray: bool) -> Point:

@@ -16,6 +16,7 @@ from sdpmesh.solver.presolve import (
     faces,
     free,
     pairs,
+    rescaling,
     scalars,
     scaling,
     split,
@@ -26,6 +27,7 @@ from sdpmesh.solver.presolve.reduction import Reduction
 
 # A face leaves dependent constraints, a split leaves scalars, and pairs leave free variables that may be dependent.
 REDUCTIONS: dict[str, Callable[[Problem, float], Reduction | None]] = {
+    "rescaling": rescaling.apply,
     "basic_cones": basic_cones.apply,
     "untouched": untouched.apply,
     "faces": faces.apply,
@@ -45,6 +47,7 @@ REQUIRED = ("basic_cones", "unconstrained")
 class Presolved:
     original: Problem
     reductions: tuple[Reduction, ...] = ()
+    names: tuple[str, ...] = ()
 
     @property
     def problem(self) -> Problem:
@@ -57,7 +60,7 @@ class Presolved:
 
     def before(self, number: int) -> Presolved:
         """The state in which that reduction found the problem."""
-        return Presolved(self.original, self.reductions[:number])
+        return Presolved(self.original, self.reductions[:number], self.names[:number])
 
     def postsolve(self, point: Point, *, ray: bool) -> Point:
         for reduction in reversed(self.reductions):
@@ -70,5 +73,5 @@ def presolve(problem: Problem, tolerance: float, skipped: Collection[str] = ()) 
     presolved = Presolved(problem)
     for name, apply in REDUCTIONS.items():
         if (name in REQUIRED or name not in skipped) and (reduction := apply(presolved.problem, tolerance)):
-            presolved = Presolved(problem, (*presolved.reductions, reduction))
+            presolved = Presolved(problem, (*presolved.reductions, reduction), (*presolved.names, name))
     return presolved

@@ -4,9 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.operators import block_of_rows, entry_rows
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.presolve.reduction import Reduction, counted
-from sdpmesh.solver.presolve.rows import RowMap, block_of_rows, entry_rows
+from sdpmesh.solver.presolve.rows import RowMap
 
 # Each further order of block costs a method some overhead, so small blocks and small savings are left alone.
 SMALLEST_ORDER = 12

@@ -8,7 +8,7 @@ from sdpmesh.solver.core.forms import is_dense
 from sdpmesh.solver.core.operators import combination, inner_products, ray_in_x, zero_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.core.verification import cone_violation
+from sdpmesh.solver.core.violation import cone_violation
 from sdpmesh.solver.presolve.reduction import Reduction
 
 

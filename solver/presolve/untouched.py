@@ -3,9 +3,10 @@
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.operators import cone_of_rows, entry_rows
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.presolve.reduction import Reduction, counted
-from sdpmesh.solver.presolve.rows import cone_of_rows, entry_rows, without_rows
+from sdpmesh.solver.presolve.rows import without_rows
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:

@@ -23,6 +23,12 @@ READ_FLOPS = 12
 ITERATION_FLOPS = 2e6
 # While the diagonal alone needs no more iterations, it stays: pivots would only spread a symmetric problem's spectrum.
 PLAIN_ITERATIONS = 6
+# The preconditioner may take this share of the spare memory. The paper's has that share of M's columns.
+MEMORY_SHARE, PAPER_COLUMNS = 0.5, 0.3
+# Pivots are drawn in about this many rounds at most, since each round passes over the whole partial factor.
+ROUNDS = 12
+# The pivots change as this power of the iterations' cost over their own, within these factors in one Newton step.
+DAMPING, LEAST_CHANGE, MOST_CHANGE = 0.4, 0.8, 2
 
 
 Preconditioner = Literal["pivoted", "paper", "low-rank", "diagonal", "none"]
@@ -62,8 +68,10 @@ class IterativeSolver:
     ) -> None:
         self._blocks = DenseBlocks(problem, operator) if settings.preconditioner == "low-rank" else None
         self._operator, self._settings, self._held, m = operator, settings, held, operator.m
-        self._most = int(min(m, max(LEAST_PIVOTS, 0.5 * spare_bytes / (8 * m))))
-        columns = settings.columns if settings.columns is not None or settings.preconditioner != "paper" else 0.3
+        self._most = int(min(m, max(LEAST_PIVOTS, MEMORY_SHARE * spare_bytes / (8 * m))))
+        columns = (
+            settings.columns if settings.columns is not None or settings.preconditioner != "paper" else PAPER_COLUMNS
+        )
         self._adaptive = columns is None and settings.preconditioner == "pivoted"
         self.pivots = 0 if columns is None else min(self._most, int(columns * m if columns < 1 else columns))
         self._iterations, self._plain = 0, self._adaptive
@@ -83,7 +91,7 @@ class IterativeSolver:
             self.precondition = self._blocks.low_rank_preconditioner(self.pivots or self._most)
             return
         count, pivoted = 0 if kind == "diagonal" else self.pivots, kind == "pivoted"
-        batch = BATCH * (1 + count // (12 * BATCH))
+        batch = BATCH * (1 + count // (ROUNDS * BATCH))
         partial = PartialCholesky(operator.diagonal(), operator.columns, count, adaptive=pivoted, batch=batch)
         if pivoted and not self._plain and operator.product.local is not None:
             partial.remainder = operator.product.local.remainder(operator.product.values, partial)
@@ -104,4 +112,4 @@ class IterativeSolver:
         each += local.squares + 2 * READ_FLOPS * local.members if local else 0
         ratio = self._iterations * (operator.flops + ITERATION_FLOPS) / (k * each)
         if ratio > 1 or self.pivots:
-            self.pivots = min(self._most, int(k * np.clip(ratio**0.4, 0.8, 2)))
+            self.pivots = min(self._most, int(k * np.clip(ratio**DAMPING, LEAST_CHANGE, MOST_CHANGE)))

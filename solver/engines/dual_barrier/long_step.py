@@ -35,6 +35,12 @@ FULL_STEP_DELTA = 0.5
 # Between clusters of eigenvalues CG pauses, and a loose bound would take that for convergence.
 CLUSTERED_ETA = 0.03
 SUFFICIENT_DECREASE = 1e-4  # t of Algorithm 3
+# Algorithm 3 gives up on a step that is shorter than this.
+SHORTEST_STEP = 1e-12
+# Each X that is refused lowers the last μ by this factor.
+AFTER_REFUSAL = 0.4
+# δ < 1 is enough for a definite X. Up to this δ it is still likely enough to be worth a factorisation.
+HOPEFUL_DELTA = 3
 
 
 @dataclass(frozen=True)
@@ -105,12 +111,17 @@ class _Path:
         self.system, self.run, self.rules = system, system.run, rules
         self.definite: NewtonStep | None = None  # the latest step whose X is definite and was not offered yet
         self.offers = 0
-        mu = system.resume() or rules.mu or system.first_mu()
+        given = system.resume() or rules.mu
+        # Until the first centre, μ follows the iterate, since from a poor μ the way to the path is long.
+        self._seeks_mu = not given
+        mu = given or system.first_mu()
         self.schedule = BarrierSchedule(mu, system.y, rules.sigma)
 
     def follow(self) -> None:
         system, run, rules, schedule = self.system, self.run, self.rules, self.schedule
         for _ in run.steps(ITERATION_LIMIT):
+            if self._seeks_mu and schedule.steps and not schedule.has_centre:
+                schedule.mu = system.nearest_mu(limit=rules.cg_limit, energy=rules.eta)
             # Algorithm 2, lines 4–7 and 12: an inexact Newton step, and the distance δ from the central path.
             step = self._newton(schedule.mu)
             schedule.steps += 1
@@ -130,12 +141,12 @@ class _Path:
                 # Algorithm 2, lines 8–11.
                 alpha = self._advance(step)
                 system.report(step, alpha)
-                if alpha == 0 or schedule.steps > STEPS_PER_MU or ending.offer_unbounded_ray(system):
+                if alpha == 0 or schedule.steps > STEPS_PER_MU or ending.offer_unbounded_ray(system, step):
                     return
                 if not centred:
                     schedule.adapt_mu(alpha)
 
-            # Algorithm 1, line 9, unless the start's own devices have to give way first.
+            # Algorithm 1, line 9, unless the penalty or the regularisation has to give way first.
             if centred:
                 schedule.arrive(system.y)
                 if system.penalty_binds(step):
@@ -144,7 +155,7 @@ class _Path:
                     schedule.restart(system.first_mu(), system.y)
                 elif not system.widen_radius():
                     schedule.reduce(0.0 if rules.epsilon else self._last_mu())
-            elif rules.line_search == "barrier" and schedule.retreat(float(system.b @ step.dy)):
+            elif rules.line_search == "barrier" and schedule.retreat():
                 system.move_to(schedule.centre)
             run.checkpoint(lambda: system.state(schedule.mu))
 
@@ -164,15 +175,15 @@ class _Path:
         return system.newton(mu, limit=rules.cg_limit, residual=bound)
 
     def _last_mu(self) -> float:
-        """The gap is about nμ (Lemma 2). Each X that was refused makes the aim lower."""
-        return GAP_SHARE * 0.4**self.offers * self.system.allowed_gap() / self.system.order
+        """The gap is about nμ (Lemma 2)."""
+        return GAP_SHARE * AFTER_REFUSAL**self.offers * self.system.allowed_gap() / self.system.order
 
     def _may_end(self, step: NewtonStep, centred: bool) -> bool:
         if self.system.penalty_binds(step):
             return False
         if self.rules.final_tau < self.rules.tau:  # rounding error may keep δ above a small τ
             return centred or (step.delta < 1 and self.schedule.steps >= STEPS_PER_MU // 4)
-        return centred or (step.delta < 3 and self.system.implies_definite_x(step))
+        return centred or (step.delta < HOPEFUL_DELTA and self.system.implies_definite_x(step))
 
     def _advance(self, step: NewtonStep) -> float:
         system, search = self.system, self.rules.line_search
@@ -185,5 +196,5 @@ class _Path:
             bound = (1 - SUFFICIENT_DECREASE * alpha * (1 - self.rules.eta)) * before
             if np.linalg.norm(system.right_side(step.mu)) <= bound:
                 break
-            alpha = system.advance(step, alpha / 2, ascent=False) if alpha > 1e-12 else 0.0
+            alpha = system.advance(step, alpha / 2, ascent=False) if alpha > SHORTEST_STEP else 0.0
         return alpha

@@ -7,17 +7,22 @@ import math
 from sdpmesh.solver.linalg.arrays import Floats
 
 FIRST_SIGMA = 0.2
+# Below the first the tangent is of no use. The second is where the path bends, and shorter targets are set as needed.
 LEAST_SIGMA, GREATEST_SIGMA = 0.03, 0.6
-# σ is raised to this power after a centre that took at most so many Newton steps.
+# σ is raised to this power after a centre that took at most so many Newton steps. Four or five is the most efficient.
 POWERS = ((2, 1.5), (3, 1.25), (5, 1.05), (8, 0.9), (math.inf, 0.6))
-# Where the tangent takes less than the first share off μ, the aim is only the second share of what it reached.
-BENT, BEYOND = 0.6, 0.42
-# Each later step that is shorter than this gives up a third of the stride.
-BLOCKED = 0.3
-# Newton steps at one μ after which the stride to it counts as too long.
-STALL_STEPS = 12
+# The first step from a centre follows the tangent. If it cuts μ by less than SLOW_PREDICTOR, the path bends here, and
+# the target becomes the factor that it did reach, to the power REACHED_POWER.
+SLOW_PREDICTOR, REACHED_POWER = 0.6, 3
+# Each later step that is shorter than BLOCKED_STEP gives up this share of the logarithm of the reduction.
+BLOCKED_STEP, GIVEN_UP = 0.3, 1 / 3
+# After this many Newton steps at one μ the iterate is sliding along the boundary. The method then goes back to the last
+# centre, with this share of the logarithm of the reduction.
+STALL_STEPS, AFTER_STALL = 12, 0.3
 # No centring step takes S below this share of itself in any direction.
 CENTRING_SHRINK = 0.15
+# A last reduction may be longer than the others by this share of one, to spare a very short one after it.
+STRETCH = 0.25
 
 
 class BarrierSchedule:
@@ -30,13 +35,17 @@ class BarrierSchedule:
         self.centre, self._centre_mu = y, 0.0  # the latest centred y, or else the start
 
     @property
+    def has_centre(self) -> bool:
+        return self._centre_mu > 0
+
+    @property
     def shrink(self) -> float:
-        """Along the path itself no eigenvalue of S falls by more than σ; a step that cuts much deeper jams."""
+        """Along the path itself no eigenvalue of S falls by more than σ, and a step that cuts much deeper stalls."""
         return self._sigma / 2 if self.steps == 1 else CENTRING_SHRINK
 
     def arrive(self, y: Floats) -> None:
         """Takes y as centred for this μ."""
-        if self._adaptive and self._centre_mu:
+        if self._adaptive and self.has_centre:
             power = next(power for most, power in POWERS if self.steps <= most)
             self._sigma = min(max(self._sigma**power, LEAST_SIGMA), GREATEST_SIGMA)
         self.centre, self._centre_mu, self.steps = y, self.mu, 0
@@ -45,29 +54,23 @@ class BarrierSchedule:
         """σ is nudged so that a whole number of reductions lands on the last μ, where that is known."""
         if 0 < last_mu < self.mu:
             ratio = last_mu / self.mu
-            self.mu *= ratio ** (1 / max(1, math.ceil(math.log(ratio, self._sigma) - 0.25)))
+            self.mu *= ratio ** (1 / max(1, math.ceil(math.log(ratio, self._sigma) - STRETCH)))
         else:
             self.mu *= self._sigma
 
     def adapt_mu(self, alpha: float) -> None:
-        """Steps that are cut short show that the path bends, so aim nearer. The first is along the tangent."""
+        """Raises the target after a step of this length, where that shows it to be too far."""
         if not self._adaptive or self._centre_mu <= self.mu:
             return
-        if self.steps == 1 and (covered := alpha * (self._centre_mu / self.mu - 1)) < BENT:
-            self.mu = max(self.mu, BEYOND * (1 - covered) * self._centre_mu)
-        elif self.steps > 1 and alpha < BLOCKED:
-            self.mu *= (self._centre_mu / self.mu) ** (1 / 3)
+        if self.steps == 1 and (cut := alpha * (self._centre_mu / self.mu - 1)) < SLOW_PREDICTOR:
+            self.mu = max(self.mu, (1 - cut) ** REACHED_POWER * self._centre_mu)
+        elif self.steps > 1 and alpha < BLOCKED_STEP:
+            self.mu *= (self._centre_mu / self.mu) ** GIVEN_UP
 
-    def retreat(self, objective_gain: float) -> bool:
-        """Where μ is too small for the iterate, the objective drags it along the boundary in tiny steps.
-
-        Then this raises μ and returns True, for the method to go back to `centre`.
-        """
-        if self._centre_mu > self.mu and self.steps >= STALL_STEPS and self._sigma < GREATEST_SIGMA:
-            self._sigma = min(self._sigma**0.3, GREATEST_SIGMA)
-            self.mu, self.steps = self._centre_mu * self._sigma, 0
-            return True
-        if not self._centre_mu and self.steps % STALL_STEPS == 0 and objective_gain > self.mu:
-            self.mu *= 100
-            return True
-        return False
+    def retreat(self) -> bool:
+        """After a stall this raises μ and returns True, for the method to go back to `centre`."""
+        if self._centre_mu <= self.mu or self.steps < STALL_STEPS or self._sigma >= GREATEST_SIGMA:
+            return False
+        self._sigma = min(self._sigma**AFTER_STALL, GREATEST_SIGMA)
+        self.mu, self.steps = self._centre_mu * self._sigma, 0
+        return True

@@ -83,7 +83,7 @@ class _Walk:
             if first.delta > 0.5:  # Algorithm 2 with τ = 1/2 supplies the input's δ ≤ 1/2
                 second = None
                 self._report(first, self._damped(first))
-                if ending.offer_unbounded_ray(system):
+                if ending.offer_unbounded_ray(system, first):
                     return
                 continue
             self._full(first)
@@ -101,7 +101,7 @@ class _Walk:
                 recoveries += 1
                 if parameters.epsilon or recoveries == RECOVERIES:
                     return
-            if run.solved or ending.offer_unbounded_ray(system):
+            if run.solved or ending.offer_unbounded_ray(system, first):
                 return
 
     def leave(self) -> None:

@@ -7,14 +7,16 @@ and adds only μ·ridge·y to the primal residual.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.core.verification import DimacsErrors
+from sdpmesh.solver.core.verification import Accuracy
 from sdpmesh.solver.engines.dual_barrier.costs import DualStructure
+from sdpmesh.solver.engines.dual_barrier.hubs import LIFT
 from sdpmesh.solver.engines.dual_barrier.line_search import barrier_step
 from sdpmesh.solver.engines.dual_barrier.linear_solvers import (
     DirectSolver,
@@ -32,7 +34,13 @@ from sdpmesh.solver.schur.from_factor.slack import Slack
 
 # By how much the ridge weakens when the solution proves to lie beyond it.
 WIDENING = 100.0
+# The penalty binds where the shift's multiplier is below this share of its mean: the first within so many tolerances
+# of the last μ, and the second before.
+LATE_SHARE, LATE, EARLY_SHARE = 0.01, 3, 1e-7
+# After so many halvings, a step no longer changes y.
 HALVINGS = 50
+# What the choice of μ adds to δ while the first centre is sought. It has to leave room below τ.
+SPARE_DELTA = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,7 @@ class NewtonStep:
     """Δy at y for the barrier parameter μ. It implies X = μ S⁻¹ (S − ΔS) S⁻¹, by (20)."""
 
     y: Floats
+    log_det: float  # of S at y
     mu: float
     dy: Floats
     delta: float  # (14)
@@ -60,7 +69,7 @@ class DualSystem:
         self.unshifted = structure.aggregate
         start = structure.start
         self.aggregate, self.start, self.y = start.aggregate, start.y, start.y
-        self.b = self.aggregate.b.copy()
+        self.b, self.hubs = self.aggregate.b.copy(), start.hubs
         cost, need = structure.cheapest(run.schur, run.memory, settings.product)
         held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
         if held:
@@ -116,9 +125,25 @@ class DualSystem:
         """A μ for which y is not far from the central path, judged by M's diagonal."""
         if self.aggregate.shifted:
             return float(-self.b[-1] * self.y[-1] / self.order)
-        gradient, diagonal = self.gradient, self.operator.diagonal()
-        size, pull = float(self.b @ (self.b / diagonal)), float(self.b @ (gradient / diagonal))
-        return 1 / (max(0.0, pull) / size + size**-0.5) if size > 0 else 1.0
+        if self.hubs:
+            # The hubs are first centred for the μ at which the other rows would have their entries of X.
+            others = np.delete(self.aggregate.slack(self.y)[self.aggregate.on_diagonal[:-1]], self.hubs.rows)
+            mu = float(others.mean() * np.mean(self.b[self.hubs.variables] / self.hubs.coefficients))
+            self._move_with_hubs(self.y, mu, self.hubs.lift(self.aggregate, self.y, mu), lambda y: -math.inf)
+        return self._nearest_mu(self.b / self._diagonal(), 1.0)
+
+    def nearest_mu(self, *, limit: int, energy: float) -> float:
+        """The same from a solve with M, as in DSDP: Δy = M⁻¹b/μ − M⁻¹A(S⁻¹), so δ² is a quadratic in 1/μ."""
+        return self._nearest_mu(self.solve(self.b, limit=limit, energy=energy).x, SPARE_DELTA)
+
+    def _nearest_mu(self, solved: Floats, spare: float) -> float:
+        """From M⁻¹b, the smallest μ at which δ² is within spare² of its least."""
+        size, pull = float(self.b @ solved), float((self.gradient + self.operator.ridge * self.y) @ solved)
+        return 1 / (max(0.0, pull) / size + spare * size**-0.5) if size > 0 else 1.0
+
+    def _diagonal(self) -> Floats:
+        self.refresh()
+        return self.operator.diagonal()
 
     def state(self, mu: float) -> dict[str, Any]:
         return {"y": self.y, "mu": mu, "last_b": self.b[-1], "ridge": self.operator.ridge}
@@ -141,7 +166,7 @@ class DualSystem:
 
         Until the last μ it is let fall very low, since X is then an accurate ray if there is one.
         """
-        share = 0.01 if self.order * step.mu <= 3 * self.allowed_gap() else 1e-7
+        share = LATE_SHARE if self.order * step.mu <= LATE * self.allowed_gap() else EARLY_SHARE
         return bool(self.aggregate.shifted and step.mu / step.y[-1] < share * -self.b[-1] / self.order)
 
     def widen_radius(self) -> bool:
@@ -173,32 +198,54 @@ class DualSystem:
         delta = math.sqrt(max(0.0, float(dy @ (right - left_over))))
         primal_residual = -mu * (left_over + self.operator.ridge * (self.y + dy))
         gap = mu * (self.order + float(dy @ self.gradient))
-        return NewtonStep(self.y, mu, dy, delta, gap, primal_residual, found.iterations)
+        return NewtonStep(self.y, self.log_det, mu, dy, delta, gap, primal_residual, found.iterations)
 
     def at_rest(self, mu: float) -> NewtonStep:
         """The step Δy = 0, whose X is μ S⁻¹."""
-        return NewtonStep(self.y, mu, 0 * self.y, math.inf, mu * self.order, mu * self.gradient - self.b)
+        return NewtonStep(self.y, self.log_det, mu, 0 * self.y, math.inf, mu * self.order, mu * self.gradient - self.b)
 
     def implies_definite_x(self, step: NewtonStep) -> bool:
         """X is positive definite exactly when S − ΔS is, and δ < 1 is enough for that (Lemma 3)."""
         return self.slack.attempt(self.aggregate.slack(step.y - step.dy)) is not None
 
     def best_length(self, step: NewtonStep, shrink: float = 0.1) -> float:
-        return barrier_step(self.slack, -self.aggregate.adjoint(step.dy), shrink)
+        """With hubs this moves to an S in which they are far from binding, so `advance` must follow."""
+        if self.hubs:
+            self.move_to(self.hubs.raised(step.y, LIFT * self.hubs.lift(self.aggregate, step.y, step.mu)))
+        return barrier_step(self.slack, -self.aggregate.adjoint(step.dy), shrink, step.delta if self.hubs else None)
 
     def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:
-        """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0."""
-        y, log_det, ridge = step.y, self.log_det, self.operator.ridge
-        slope, bend = float((self.b / step.mu - ridge * y) @ step.dy), float(ridge * step.dy @ step.dy / 2)
+        """Halves α until S is positive definite and, with `ascent`, the barrier function rises. Returns α, or 0.
+
+        Only an `ascent` centres the hubs, so that the paper's steps stay Newton's own.
+        """
+        ridge = self.operator.ridge
+
+        def least_log_det(y: Floats) -> float:
+            change = y - step.y
+            return step.log_det - float((self.b / step.mu - ridge * (step.y + change / 2)) @ change)
+
+        lift = self.hubs.lift(self.aggregate, step.y, step.mu) if ascent and self.hubs else None
         for _ in range(HALVINGS):
             self.run.poll()
-            if self.move_to(y + alpha * step.dy, log_det - alpha * slope + alpha**2 * bend if ascent else -math.inf):
+            y = step.y + alpha * step.dy
+            if lift is not None:
+                moved = self._move_with_hubs(y, step.mu, lift, least_log_det)
+            else:
+                moved = self.move_to(y, least_log_det(y) if ascent else -math.inf)
+            if moved:
                 return alpha
             alpha /= 2
+        self.move_to(step.y)
         return 0.0
 
-    def report(self, step: NewtonStep, alpha: float, accuracy: DimacsErrors | None = None, **details: float) -> None:
-        """One row of the iteration table. An X that was recovered and judged has its true residual there."""
+    def _move_with_hubs(self, y: Floats, mu: float, lift: Floats, least_log_det: Callable[[Floats], float]) -> bool:
+        self.run.count("factorizations")
+        centred = self.hubs.centred(self.slack, y, mu, self.operator.ridge, lift)
+        return centred is not None and self.move_to(centred, least_log_det(centred))
+
+    def report(self, step: NewtonStep, alpha: float, accuracy: Accuracy | None = None, **details: float) -> None:
+        """One row of the iteration table. An X that was recovered and verified has its true residual there."""
         problem = self.problem
         dual = float(problem.b @ step.y[: problem.m])
         residual = float(np.linalg.norm(step.residual[: problem.m]) / (1 + np.abs(problem.b).max()))

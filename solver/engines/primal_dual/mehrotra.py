@@ -14,6 +14,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.verification import INACCURATE
 from sdpmesh.solver.engines.interface import Estimate, Run
 from sdpmesh.solver.engines.primal_dual.kkt.costs import Costs
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
@@ -32,17 +33,28 @@ CAUTIOUS, BOLD = 0.9, 0.99
 SHORT = 0.15
 # A step this long needs no further corrector.
 LONG = 0.98
-# A start that is too small jams, so a stall above this error tries a larger one.
+# A start that is too small leads to a stall, so one whose error is above this starts again from a larger point.
 FAR = 1e-3
-NEAR_MISS = 1e-6
 # The ranges of σ. Much centring wastes iterations, but a short predictor shows that the point needs some.
 SIGMAS, SIGMAS_AFTER_SHORT = (0.0, 0.3), (0.3, 0.7)
 # After a predictor step shorter than this, the residuals are asked to fall only as fast as μ.
 HALTING = 0.5
+# The relative primal and dual residuals are left at these shares of the relative gap. More of the primal one would hold
+# back problems whose dual optimum is not attained.
+KEPT_RESIDUALS = 1e-4, 3e-3
+# Where S could lose this many times the dual residual and stay definite, (D) has an interior, and none of it is kept.
+AMPLE_ROOM = 2.0
 # The gap is not driven below this share of the tolerance, since that would only spoil M's condition.
 OVERSHOOT = 0.1
 # Where an iteration takes less than these nominal seconds, the last point is centred with up to so many steps.
 CHEAP, CENTRING_STEPS = 1e-3, 3
+# The predictor's step only sets σ, so it is estimated to no more than this accuracy.
+PREDICTOR_ACCURACY = 5e-3
+# An extra corrector saves about a twentieth of an iteration. One is allowed for each time that the factorisation costs
+# this many times the block algebra, up to a limit, and is kept if it lengthens the two steps' product by that factor.
+CORRECTOR_COST, MOST_CORRECTORS, CORRECTOR_GAIN = 3, 3, 1.01
+# Where a factorisation shows that a step was overestimated, it is shortened by this factor, at most so many times.
+RETREAT, RETREATS = 0.8, 12
 
 
 @dataclass(frozen=True)
@@ -54,10 +66,10 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Aim:
-    """A full step would multiply μ by `sigma`, and remove the part `reduction` of the residuals."""
+    """A full step would multiply μ by `sigma`, and remove these parts of the two residuals."""
 
     sigma: float
-    reduction: float
+    reduction: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -98,11 +110,11 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
                 continue
             point = monitor.retry()
             if monitor.best_error > FAR and (start := next(starts, None)):
-                run.note("the iterates jammed, so starting again from a larger point")
+                run.note("the iterates stalled, so starting again from a larger point")
                 point = start
             elif not kkt.fall_back():
-                # The dual barrier works with M itself, so it cannot better a near miss that a QR factor left.
-                run.at_rounding_limit = kkt.solver == KktSolver.ORTHOGONAL and monitor.best_error < NEAR_MISS
+                # Other methods work with the same M, so they cannot better a near miss.
+                run.at_rounding_limit = monitor.best_error < INACCURATE
                 return
 
 
@@ -111,7 +123,7 @@ def _state(point: Iterate, kkt: KktSelector) -> dict[str, Any]:
 
 
 def _iteration(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Parameters) -> Iterate | None:
-    """None where the arithmetic fails on every solver."""
+    """None where the arithmetic fails with every KKT solver."""
     before, step = kkt.cg_iterations, None
     while step is None:
         try:
@@ -129,10 +141,14 @@ def _iteration(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: P
 
 
 def _search(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Parameters) -> Step | None:
-    """None where the direction came out too poor, and the kkt has a better way."""
+    """None where the direction came out too poor, and a more accurate KKT solver is left."""
     with kkt.system(point, monitor.defect_tolerance(point, kkt.solver == KktSolver.MATRIX_FREE)) as newton:
         aim, direction = _predict_and_correct(newton, monitor)
-        if newton.failed and kkt.fall_back():
+        if (
+            newton.failed
+            and (kkt.fallback_is_cheap or monitor.is_harmful(newton.defect, point, direction))
+            and kkt.fall_back()
+        ):
             return None
         step, correctors = _correct_again(newton, aim, direction, _correctors(kkt, parameters))
         monitor.run.poll()
@@ -143,7 +159,7 @@ def _predict_and_correct(newton: Newton, monitor: Monitor) -> tuple[Aim, Directi
     point = newton.point
     # 1. The predictor aims at μ = 0. The further it gets, the smaller σ.
     predictor = newton.towards(0.0, refine=False)
-    primal, dual = point.longest_steps(predictor, 1.0, accuracy=5e-3)
+    primal, dual = point.longest_steps(predictor, 1.0, accuracy=PREDICTOR_ACCURACY)
     reached = np.clip(point.mu_after(predictor, primal, dual) / (point.mu or 1.0), 0, 1)
     sigma = float(reached ** max(1, 2 * min(primal, dual) ** 2))
     least, most = SIGMAS_AFTER_SHORT if min(primal, dual) < SHORT else SIGMAS
@@ -151,15 +167,36 @@ def _predict_and_correct(newton: Newton, monitor: Monitor) -> tuple[Aim, Directi
     # 2. The corrector aims at σμ, and allows for the predictor's second-order term.
     if min(primal, dual) < SHORT:
         predictor = replace(predictor, X=min(primal, dual) / SHORT * predictor.X)
-    aim = Aim(sigma, 1 - sigma if min(primal, dual) < HALTING else 1.0)
+    most = 1 - sigma if min(primal, dual) < HALTING else 1.0
+    aim = Aim(sigma, _residual_reductions(point, monitor, sigma, most))
     return aim, newton.towards(sigma * point.mu, predictor, aim.reduction)
 
 
+def _residual_reductions(point: Iterate, monitor: Monitor, sigma: float, most: float) -> tuple[float, float]:
+    """The parts of r_p and of R_d to remove, which keep each residual from falling far below the gap.
+
+    Where one side has no interior, the other side's matrix grows as μ over that residual, and M's condition with it.
+    A residual in step with the gap keeps both matrices bounded, and still ends well within the tolerance. It is never
+    let move the objectives by more than X•S.
+    """
+    gap, products = sigma * min(1, monitor.gaps(point)[1]), sigma * point.mu * point.data.space.degree
+    effects = abs(float(point.y @ point.primal_residual)), abs(float(point.X @ point.dual_residual))
+    primal, dual = (
+        min(most, max(0.0, 1 - min(kept * gap / size, products / effect))) if effect else most
+        for kept, size, effect in zip(KEPT_RESIDUALS, monitor.residuals(point), effects, strict=True)
+    )
+    if dual < most and point.has_dual_residual:
+        room = point.data.space.longest_step(
+            point.S, point.S_factor, point.dual_residual, AMPLE_ROOM, PREDICTOR_ACCURACY
+        )
+        dual = most if room >= AMPLE_ROOM else dual
+    return primal, dual
+
+
 def _correctors(kkt: KktSelector, parameters: Parameters) -> int:
-    """An extra corrector costs a third of the block algebra, and saves about a twentieth of an iteration."""
     if parameters.correctors is not None:
         return parameters.correctors
-    return min(3, int(kkt.seconds / kkt.costs.blocks / 3))
+    return min(MOST_CORRECTORS, int(kkt.seconds / kkt.costs.blocks / CORRECTOR_COST))
 
 
 def _correct_again(newton: Newton, aim: Aim, direction: Direction, most: int) -> tuple[Step, int]:
@@ -169,7 +206,7 @@ def _correct_again(newton: Newton, aim: Aim, direction: Direction, most: int) ->
         if min(step.primal, step.dual) >= LONG:
             return step, count
         other = _step(newton.point, newton.towards(aim.sigma * newton.point.mu, step.direction, aim.reduction))
-        if other.primal * other.dual < 1.01 * step.primal * step.dual or newton.failed:
+        if other.primal * other.dual < CORRECTOR_GAIN * step.primal * step.dual or newton.failed:
             return step, count
         step = other
     return step, most
@@ -183,7 +220,7 @@ def _step(point: Iterate, direction: Direction) -> Step:
 
 def _moved(point: Iterate, step: Step) -> Iterate:
     """4. Cholesky factors confirm the estimated steps, and the next iteration uses them."""
-    for retreat in 0.8 ** np.arange(12):
+    for retreat in RETREAT ** np.arange(RETREATS):
         moved = point.moved(step.direction, retreat * step.primal, retreat * step.dual)
         if moved.interior:
             return moved

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import LinAlgError, norm
 
 from sdpmesh.solver.engines.interface import Run
-from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
+from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.schur.from_blocks.data import Data
 
@@ -21,6 +21,13 @@ RESIDUAL_DOUBT = 100
 PROGRESS = 0.8
 # Iterations without progress that make a stall: far from an optimum, and within `NEAR` of one.
 FAR_PATIENCE, NEAR_PATIENCE, NEAR = 20, 8, 1e-4
+# An iteration without progress whose step is shorter than this counts as so many, since such steps seldom recover.
+BLOCKED_STEP, BLOCKED_WEIGHT = 0.02, 3
+# A direction's defect may be this share of the primal residual, or of the tolerance. It may also be a share of the gap:
+# the first where accuracy is dear, and otherwise the second, of a gap that counts as no larger than the third.
+DEFECT_SHARE, DEAR_GAP_SHARE, GAP_SHARE, LARGEST_GAP = 0.01, 1e-2, 1e-3, 1e-2
+# A defect does harm where it would be this share of the point's error, or would move the gap by this share of itself.
+HARMFUL_SHARE = 0.5
 
 
 class Monitor:
@@ -34,17 +41,19 @@ class Monitor:
         self.b_scale = 1 + float(np.abs(data.b).max(initial=0))
         self.c_scale = 1 + float(np.abs(data.C).max(initial=0))
         self._norms = np.where(data.problem.norms > 0, data.problem.norms, 1.0)
+        self._is_feasibility = not data.C.any()
         self._best: Iterate | None = None
         self._best_errors, self._offered = np.full(3, math.inf), False
         self._latest = np.full(3, math.inf)
         self._marks, self._idle = np.full(6, math.inf), 0
+        self._weight = 1
 
     def __enter__(self) -> Monitor:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> bool:
         if self._best and not self._offered and not self.run.solved:
-            self._offer(self._best)
+            self._offer(self._as_answer(self._best))
         if isinstance(error, LinAlgError):
             self.run.note(f"{self.run.method} stalled: {error}")
         return isinstance(error, LinAlgError)
@@ -82,11 +91,18 @@ class Monitor:
         """
         gap, products = self.gaps(point)[1], point.mu * self.data.space.degree
         unit = min(self.b_scale, products / gap / (float(norm(point.y)) or 1e-300)) if gap else self.b_scale
-        level = 1e-2 * min(gap, 1) if dear else 1e-3 * min(gap, 1e-2)
-        return max(0.01 * point.residual_norms[0], max(level, 0.01 * self.run.tolerance) * unit)
+        level = DEAR_GAP_SHARE * min(gap, 1) if dear else GAP_SHARE * min(gap, LARGEST_GAP)
+        return max(DEFECT_SHARE * point.residual_norms[0], max(level, DEFECT_SHARE * self.run.tolerance) * unit)
+
+    def is_harmful(self, defect: Floats, point: Iterate, along: Direction) -> bool:
+        """`defect_tolerance` assumes the worst about yᵀ·defect. This looks at what a given defect really does."""
+        in_residual = float(norm(defect)) / self.b_scale / max(self.error(point), self.run.tolerance)
+        in_gap = abs(float(defect @ (point.y + along.y))) / (point.mu * self.data.space.degree or 1.0)
+        return not max(in_residual, in_gap) < HARMFUL_SHARE
 
     def report(self, point: Iterate, step: float | None = None, **details: float) -> None:
         """Ends an iteration."""
+        self._weight = BLOCKED_WEIGHT if step is not None and step < BLOCKED_STEP and self.best_error < NEAR else 1
         primal, dual = self.residuals(point)
         self.run.report(
             primal=point.primal,
@@ -100,21 +116,25 @@ class Monitor:
 
     def finished(self, point: Iterate) -> bool:
         """Call it on every iterate, the start included. True once the run holds a verified optimum or ray."""
-        errors, tolerance = self._errors(point), self.run.tolerance
+        violations, answer = self._try_rays(point), self._as_answer(point)
+        errors, tolerance = self._errors(answer), self.run.tolerance
         likely = errors[2] <= tolerance and self._worst(errors) <= RESIDUAL_DOUBT * tolerance
         # A residual that grows is rounding error, and only the original data can tell when it starts to matter.
         grown = (errors > self._latest)[:2] & (RESIDUAL_DOUBT * np.array(self.residuals(point)) > errors[2])
         likely, self._latest = likely or (grown.any() and self._worst(errors) < NEAR), errors
         if likely:
-            self._offer(point)
+            self._offer(answer)
         if self._best is None or self._worst(errors) < self.best_error:
             self._best, self._best_errors, self._offered = Iterate(self.data, point.X, point.y, point.S), errors, likely
-        violations = self._try_rays(point)
         measures = np.array([self._worst(errors), *violations, *errors[:2], abs(point.mu)])
         fallen = measures < PROGRESS * self._marks
         self._marks[fallen] = measures[fallen]
-        self._idle = 0 if fallen[: 1 if self.best_error < NEAR else None].any() else self._idle + 1
+        self._idle = 0 if fallen[: 1 if self.best_error < NEAR else None].any() else self._idle + self._weight
         return self.run.solved
+
+    def _as_answer(self, point: Iterate) -> Iterate:
+        """Without an objective, y = 0 and S = 0 are optimal, so any feasible X ends the solve."""
+        return Iterate(self.data, point.X, 0 * point.y, 0 * point.S) if self._is_feasibility else point
 
     def _errors(self, point: Iterate) -> Floats:
         """Both residuals before scaling, and the larger gap."""
@@ -125,12 +145,12 @@ class Monitor:
         return math.inf if math.isnan(worst) else worst
 
     def _offer(self, point: Iterate) -> None:
-        errors, (primal, dual) = self.run.offer(point.point()).errors, point.residual_norms
+        accuracy, (primal, dual) = self.run.offer(point.point()), point.residual_norms
         before = self.best_error
-        if self.run.tolerance < errors[0] < math.inf and primal > 0:
-            self.b_scale = min(self.b_scale, primal / errors[0])
-        if self.run.tolerance < errors[2] < math.inf and dual > 0:
-            self.c_scale = min(self.c_scale, dual / errors[2])
+        if self.run.tolerance < accuracy.of(1) < math.inf and primal > 0:
+            self.b_scale = min(self.b_scale, primal / accuracy.of(1))
+        if self.run.tolerance < accuracy.of(3) < math.inf and dual > 0:
+            self.c_scale = min(self.c_scale, dual / accuracy.of(3))
         if self.best_error > before:
             self._marks[0] *= self.best_error / before
 

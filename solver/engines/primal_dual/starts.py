@@ -10,7 +10,7 @@ from numpy.linalg import norm
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate, starting_point, starting_sizes
 from sdpmesh.solver.schur.from_blocks.data import Data
 
-# Factors on the usual sizes of X and S, for the first start and for those after a jam.
+# Factors on the usual sizes of X and S, for the first start and for those after a stall.
 FACTORS = ((1.0, 10.0), (1e4, 1e5), (1e9, 1e10))
 # The cosine from which b counts as pointing along A(I).
 ALIGNED = 0.8

@@ -6,7 +6,8 @@ import pytest
 from sdpmesh.solver.core.operators import ray_in_x, ray_in_y
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.core.verification import certificate_error, dimacs_errors
+from sdpmesh.solver.core.rays import certificate_error
+from sdpmesh.solver.core.verification import verify
 
 # min 2·X₀₁ with a unit diagonal.
 PROBLEM = Problem.from_entries([0], [2], [1, 1], [0, 1, 2], [0, 0, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1])
@@ -25,12 +26,12 @@ SWAP = np.array([[0.0, 1], [1, 0]])
     ],
 )
 def test_the_six_errors(point, errors):
-    np.testing.assert_allclose(dimacs_errors(PROBLEM, point).errors, errors, atol=1e-15)
+    np.testing.assert_allclose(verify(PROBLEM, point).errors, errors, atol=1e-15)
 
 
 def test_nan_is_never_within_a_tolerance():
-    assert dimacs_errors(PROBLEM, Point([X * np.nan], Y, [S])).worst == np.inf
-    assert certificate_error(PROBLEM, ray_in_x(PROBLEM, [X * np.nan]), "X", 1e-7) is None
+    assert verify(PROBLEM, Point([X * np.nan], Y, [S])).worst == np.inf
+    assert certificate_error(PROBLEM, ray_in_x(PROBLEM, [X * np.nan]), "X") is None
 
 
 def test_a_large_optimum_is_no_ray():
@@ -38,7 +39,7 @@ def test_a_large_optimum_is_no_ray():
         return Problem.from_entries([1], [1], [b], [0, 1], [0, 0], [0, 0], [0, 0], [cost, coefficient])
 
     feasible, infeasible = scalar(1, 1e-12, 1), scalar(1, -1e-12, 1)
-    assert certificate_error(feasible, ray_in_y(feasible, np.ones(1)), "y", 1e-7) is None
-    assert certificate_error(infeasible, ray_in_y(infeasible, np.ones(1)), "y", 1e-7) == 0
+    assert certificate_error(feasible, ray_in_y(feasible, np.ones(1)), "y") is None
+    assert certificate_error(infeasible, ray_in_y(infeasible, np.ones(1)), "y") == 0
     bounded = scalar(-1, 1e-12, 1)
-    assert certificate_error(bounded, ray_in_x(bounded, [np.ones(1)]), "X", 1e-7) is None
+    assert certificate_error(bounded, ray_in_x(bounded, [np.ones(1)]), "X") is None

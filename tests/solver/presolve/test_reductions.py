@@ -8,8 +8,10 @@ from scipy.linalg import block_diag
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.units import IDLE
 from sdpmesh.solver.driver.registry import unsuited_reductions
 from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.presolve.idle_bounds import Relaxation
 from sdpmesh.solver.presolve.sequence import presolve
 from tests.planted import SHAPES, Dense, duplicated, joined, on_a_face, planted, with_split_free_variables
 
@@ -17,7 +19,7 @@ STATUSES = ("optimal", "primal_infeasible", "dual_infeasible")
 
 
 def reduced(dense, method="auto", tolerance=1e-7):
-    return presolve(dense.problem(), tolerance, unsuited_reductions(method)).problem
+    return presolve(Relaxation(dense.problem(), IDLE).problem, tolerance, unsuited_reductions(method)).problem
 
 
 def blocks_of(problem):

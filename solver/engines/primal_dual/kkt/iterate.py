@@ -20,6 +20,8 @@ from sdpmesh.solver.schur.from_blocks.data import Data
 T = TypeVar("T")
 # The entries from which a second thread repays its start.
 SIDE_BY_SIDE = 30_000
+# A dual residual below this share of ‖C‖ is rounding error.
+C_ROUNDING = 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,11 @@ class Iterate:
     @cached_property
     def residual_norms(self) -> tuple[float, float]:
         return float(np.linalg.norm(self.primal_residual)), float(np.linalg.norm(self.dual_residual))
+
+    @property
+    def has_dual_residual(self) -> bool:
+        """False where it is only the rounding error of C, so that no step could remove it."""
+        return self.residual_norms[1] > C_ROUNDING * self.data.problem.norms[0]
 
     @cached_property
     def X_factor(self) -> Floats:

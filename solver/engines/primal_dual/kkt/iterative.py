@@ -13,7 +13,7 @@ from sdpmesh.solver.engines.primal_dual.kkt.scaling import Scaling
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.schur.factor import Factor, Solve
 
-# A direction that is not refined only guides the next one, so its defect may be this many allowances.
+# A direction that is not refined only guides the next one, so its defect may be this many times the tolerance.
 ROUGH = 10
 # The error allowed in the scaled ΔX, as a share of the scaled X. Larger ones push the iterates off the path.
 SCALED_ERROR = 0.03

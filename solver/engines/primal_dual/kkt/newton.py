@@ -8,21 +8,24 @@ from functools import cached_property
 import numpy as np
 from numpy.linalg import LinAlgError, norm
 
+from sdpmesh.solver.engines.primal_dual.kkt.free_variables import FreeVariables
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import Scaling
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.linalg.krylov.cg import Solution, conjugate_gradients
 from sdpmesh.solver.schur.factor import Factor
 
-# A factor of M leaves a few stray eigenvalues at most; where this many steps do not mend them, rounding has won.
+# A factor of M leaves only a few stray eigenvalues, so by default refinement gets this many CG steps in each round.
 REFINEMENT_STEPS = 15
-REFINEMENT_ROUNDS = 2
-# Unless told otherwise, refine until A(ΔX) is right to this reduction of 1 + ‖b‖.
+# A further round follows only where the last one cut the defect by this factor.
+REFINEMENT_ROUNDS, WORTHWHILE_GAIN = 2, 10
+# Unless told otherwise, A(ΔX) is refined until it is right to this share of 1 + ‖b‖.
 DEFAULT_DEFECT = 1e-12
-# A direction has failed when its defect is this many allowances.
+# A direction has failed when its defect is this many times the tolerance for it.
 FAILED = 20
-# A dual residual below this reduction of ‖C‖ is rounding error.
-ROUNDING = 2e-15
+
+# The part of the residuals that a full step removes: one number for both, or one for r_p and one for R_d.
+ResidualReduction = float | tuple[float, float]
 
 
 class Newton:
@@ -44,15 +47,15 @@ class Newton:
         self.defect_tolerance = (
             DEFAULT_DEFECT * (1 + float(norm(self.data.b))) if defect_tolerance is None else defect_tolerance
         )
-        self.cg_iterations = 0
-        self.defect = 0.0  # of the latest refined direction
+        self.cg_iterations, self.refinement_steps = 0, REFINEMENT_STEPS
+        self.defect: Floats = np.zeros(self.data.m)  # what the latest refined direction leaves of the first equation
 
     @property
     def failed(self) -> bool:
-        return not self.defect <= FAILED * self.defect_tolerance
+        return not norm(self.defect) <= FAILED * self.defect_tolerance
 
     def towards(
-        self, mu: float, predictor: Direction | None = None, reduction: float = 1.0, refine: bool = True
+        self, mu: float, predictor: Direction | None = None, reduction: ResidualReduction = 1.0, refine: bool = True
     ) -> Direction:
         """The direction to XS = μI that removes `reduction` of both residuals, with a predictor's second-order term."""
         self.poll()
@@ -60,16 +63,17 @@ class Newton:
         return self.solve(target, self.scaling.second_order(predictor) if predictor else None, reduction, refine)
 
     def solve(
-        self, target: Floats, half: Floats | None = None, reduction: float = 1.0, refine: bool = True
+        self, target: Floats, half: Floats | None = None, reduction: ResidualReduction = 1.0, refine: bool = True
     ) -> Direction:
         """Overwrites `target`."""
         data, scaling = self.data, self.scaling
-        wanted, known = reduction * self.point.primal_residual, half
+        primal, dual = reduction if isinstance(reduction, tuple) else (reduction, reduction)
+        wanted, known = primal * self.point.primal_residual, half
         target[self.free] = 0
         if half is not None:
             half[self.free] = 0
-        if reduction and self._half_of_residual is not None:
-            dS, known = reduction * self.point.dual_residual, reduction * self._half_of_residual
+        if dual and self.point.has_dual_residual:
+            dS, known = dual * self.point.dual_residual, dual * self._half_of_residual
             if half is not None:
                 known += half
         else:
@@ -91,18 +95,14 @@ class Newton:
         return direction
 
     @cached_property
-    def _half_of_residual(self) -> Floats | None:
-        """None where the dual residual is only the rounding error of C, so that no step could remove it."""
-        point = self.point
-        return (
-            self.scaling.first_half(point.dual_residual)
-            if point.residual_norms[1] > ROUNDING * norm(self.data.C)
-            else None
-        )
+    def _half_of_residual(self) -> Floats:
+        return self.scaling.first_half(self.point.dual_residual)
 
     def _solution(self, right: Floats, dS: Floats, target: Floats, accurate: bool) -> Floats:
         dy = self.inverse.solve(right)
-        return self._fit_free(dy, dS, target) if len(self.data.free_indices) else dy
+        if len(free := self.data.free_indices):
+            dy, target[free] = self._free_variables.fitted(dy, dS[free])
+        return dy
 
     def _refined(self, direction: Direction, wanted: Floats) -> Direction:
         """Corrects ΔX itself. Computing it anew from the better Δy would bring the same rounding errors back."""
@@ -115,13 +115,13 @@ class Newton:
             gain = norm(defect) / max(float(norm(left)), 1e-300)
             if gain > 1:
                 direction, defect = better, left
-            if not gain > 10:
+            if not gain > WORTHWHILE_GAIN:
                 break
-        self.defect = float(norm(defect))
+        self.defect = defect
         return direction
 
     def _correction(self, defect: Floats) -> Direction:
-        dy = self._iterate(defect, self.defect_tolerance, REFINEMENT_STEPS).x
+        dy = self._iterate(defect, self.defect_tolerance, self.refinement_steps).x
         change = self.data.adjoint(dy)
         return Direction(self.scaling.apply(change), dy, -change)
 
@@ -131,14 +131,7 @@ class Newton:
         self.cg_iterations += found.iterations
         return found
 
-    def _fit_free(self, dy: Floats, residual: Floats, target: Floats) -> Floats:
-        """Makes FᵀΔy = r for the free columns F, by the multiplier u in M Δy = g − Fu, which goes to `target`."""
-        F, places, solve = self.data.free_columns, self.data.free_indices, self.inverse.solve
-        weights = self.scaling.free_weights[places - self.free.start]
-        excess = F.T @ dy - residual[places]
-        enough = 1e-6 * float(norm(excess)) + 1e-14 * float(norm(dy))
-        multiplier = conjugate_gradients(
-            lambda u: F.T @ solve(F @ u), lambda r: weights * r, excess, limit=REFINEMENT_STEPS, residual=enough
-        ).x
-        target[places] = multiplier
-        return dy - solve(F @ multiplier)
+    @cached_property
+    def _free_variables(self) -> FreeVariables:
+        weights = self.scaling.free_weights[self.data.free_indices - self.free.start]
+        return FreeVariables(self.data.free_columns, weights, self.inverse)

@@ -1,7 +1,7 @@
 """Chooses how each iteration's Newton system is solved.
 
-M's condition worsens as μ falls. So a solve starts with the cheapest way, and climbs to a dearer and more accurate
-one when that has become the cheaper one or the present one fails. It never climbs down.
+M's condition worsens as μ falls. So a solve starts with the cheapest KKT solver, and falls back on a more accurate one
+when that has become the cheaper one or the present one fails. It never goes back.
 """
 
 from __future__ import annotations
@@ -40,6 +40,14 @@ MOST_STEPS = 6000
 LOW_RANK_STEPS = 40
 # The QR factorisation is used where it takes no more seconds than this, or no more ordinary iterations than that.
 AFFORDABLE_SECONDS, AFFORDABLE_ITERATIONS = 3.0, 20
+# One that takes fewer seconds than this replaces Cholesky's at the first sign of trouble.
+CHEAP_SECONDS = 0.05
+# The growth of the CG steps from one iteration to the next is expected to be at most this.
+LARGEST_GROWTH = 5
+# Refinement may take as long as this share of a factorisation, but no more steps than that.
+REFINEMENT_SHARE, MOST_REFINEMENT_STEPS = 0.5, 200
+# The low-rank preconditioner's factorisation may cost as much as this many CG steps, or as the last iteration's.
+PRECONDITIONER_STEPS = 300
 
 
 class KktSolver(Enum):
@@ -84,8 +92,13 @@ class KktSelector:
 
     @property
     def seconds(self) -> float:
-        """The nominal cost of one factorisation on this solver."""
+        """The nominal cost of one factorisation with this solver."""
         return self._seconds(self.solver)
+
+    @property
+    def fallback_is_cheap(self) -> bool:
+        """Only a QR factorisation can cost many times as much as the solver before it."""
+        return self._iterative or self.costs.orthogonal < CHEAP_SECONDS
 
     @property
     def cg_iterations(self) -> int:
@@ -95,7 +108,7 @@ class KktSelector:
     def system(self, point: Iterate, defect_tolerance: float) -> Iterator[Newton]:
         """The Newton system at a point. The CG steps that its solves take decide about the next one."""
         growth, self._mu = max(1.0, self._mu / (point.mu or 1.0)) ** GROWTH, point.mu
-        if self._iterative and self._solvers[1:] and min(growth, 5) * self._steps > self._break_even():
+        if self._iterative and self._solvers[1:] and min(growth, LARGEST_GROWTH) * self._steps > self._break_even():
             self.fall_back()
         solver, newton = self.solver, self._newton(point, defect_tolerance)
         try:
@@ -105,7 +118,7 @@ class KktSelector:
             self._steps = newton.cg_iterations if solver == self.solver else 0
 
     def fall_back(self) -> bool:
-        """False at the top."""
+        """False where no more accurate solver is left."""
         if not self._solvers[1:]:
             return False
         self._solvers, self._steps = self._solvers[1:], 0
@@ -128,7 +141,10 @@ class KktSelector:
             return OrthogonalNewton(point, defect_tolerance, poll)
         scaling = Hkm(point) if self.direction == "hkm" else Spectral(point)
         if self.solver == KktSolver.DOUBLE:
-            return Newton(point, scaling, self._screening.factorise(scaling), defect_tolerance, poll)
+            newton = Newton(point, scaling, self._screening.factorise(scaling), defect_tolerance, poll)
+            steps = REFINEMENT_SHARE * self.costs.double / (self.costs.product + 2 * self.costs.single_solve)
+            newton.refinement_steps = int(np.clip(steps, newton.refinement_steps, MOST_REFINEMENT_STEPS))
+            return newton
         rough = self._schur.rough_factor(*scaling.factors) if self.solver == KktSolver.SINGLE else None
         if rough and self._solvers[1:] and not self._steps:  # so far it has needed no iterating
             return Newton(point, scaling, rough, defect_tolerance, poll)
@@ -145,7 +161,7 @@ class KktSelector:
         }.get(solver, 0.0)
 
     def _break_even(self) -> float:
-        """The CG steps that cost as much as climbing does."""
+        """The CG steps that cost as much as falling back does."""
         step = self.costs.product + (self.costs.single_solve if self.solver == KktSolver.SINGLE else 0)
         return min(MOST_STEPS, (self._seconds(self._solvers[1]) - self.seconds) / step)
 
@@ -156,8 +172,10 @@ class KktSelector:
             return self._pivoted(scaling)
         if self.preconditioner != "low-rank":
             return self._preconditioners.diagonal(*scaling.factors)
-        # Its factorisation may cost as much as some hundred steps, or as the steps of the last iteration.
-        seconds, spare = max(300, self._steps) * self.costs.product, max(0, self.run.memory - self.costs.bytes)
+        seconds, spare = (
+            max(PRECONDITIONER_STEPS, self._steps) * self.costs.product,
+            max(0, self.run.memory - self.costs.bytes),
+        )
         columns = min(self.data.m, (3 * DENSE_RATE * seconds) ** (1 / 3), math.sqrt(spare / 32))
         spectral = scaling if isinstance(scaling, Spectral) else Spectral(scaling.point)
         return self._preconditioners.low_rank(spectral.factors[0], columns)

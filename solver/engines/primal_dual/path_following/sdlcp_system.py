@@ -11,8 +11,10 @@ from scipy.linalg import lapack, lstsq
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.rays import CANCELLATION, RAY_TOLERANCE
 from sdpmesh.solver.core.sdlcp import Sdlcp, row_lengths, svec_entries
-from sdpmesh.solver.core.verification import CANCELLATION, RAY_TOLERANCE, DimacsErrors, cone_violation
+from sdpmesh.solver.core.verification import Accuracy
+from sdpmesh.solver.core.violation import cone_violation
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import Frame
 from sdpmesh.solver.linalg.arrays import Floats
@@ -74,7 +76,7 @@ class System:
         V = self.smat(solution)
         return Direction(frame.dual(wanted - with_x(V), transpose=True), NO_Y, frame.primal(V, transpose=True))
 
-    def dimacs_errors(self, point: Iterate) -> DimacsErrors:
+    def dimacs_errors(self, point: Iterate) -> Accuracy:
         """The residual is both error 1 and error 3, and X•Y both 5 and 6. Rescaling an equation hides neither."""
         r, gap = self.residual(point), float(point.X @ point.S)
         residual = max(norm(r) / (1 + np.abs(self.problem.q).max()), norm(r / self._lengths) / self._q_scale)
@@ -82,7 +84,7 @@ class System:
         # X•Y goes with the square of q, so a small q must not make the test easy.
         relative = gap / self._q_scale / min(1, self._q_scale)
         errors = residual, X, residual, Y, relative, relative
-        return DimacsErrors(tuple(map(float, errors)), gap, 0.0)
+        return Accuracy(tuple(map(float, errors)), gap, 0.0)
 
     def ray(self, point: Iterate, tolerance: float) -> tuple[Point, float] | None:
         """A u with Aᵀu ⪯ 0, Bᵀu ⪯ 0 and qᵀu = 1, which proves the equations infeasible, and its error.

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import sdpmesh
 from sdpmesh.solver.core import operators
-from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver import outcome, pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.engines.dual_barrier import recovery
@@ -64,7 +64,7 @@ def test_scipy_stands_in_for_cholmod(torus, monkeypatch):
 
 @pytest.mark.parametrize("product", ["chordal", "dense"])
 def test_a_large_block_of_x_comes_on_a_chordal_pattern(torus, product, monkeypatch):
-    for module in (recovery, operators):
+    for module in (recovery, operators, outcome):
         monkeypatch.setattr(module, "DENSE_ORDER", 50)
     result = solve(torus[0], schur="matrix-free", presolve=False, set={"product": product})
     (X,) = result.X

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import sdpmesh
-from sdpmesh.solver.core.verification import dimacs_errors
+from sdpmesh.solver.core.verification import verify
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
@@ -81,7 +81,7 @@ def test_a_stationary_point_with_too_few_columns_is_refused():
     point = [sweeps.improve() for _ in range(20)][-1]
     assert point.stationarity < 1e-11 * abs(point.primal)
     assert not DualShift(structure, point).is_proved(1e-6 * abs(point.primal))
-    errors = dimacs_errors(DENSE_GRAPH, point_of(DENSE_GRAPH, structure, point.V, point.y)).errors
+    errors = verify(DENSE_GRAPH, point_of(DENSE_GRAPH, structure, point.V, point.y)).errors
     assert np.abs(np.delete(errors, 3)).max() < 1e-11
     assert errors[3] > 1e-4
 

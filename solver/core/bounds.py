@@ -1,0 +1,46 @@
+"""Inequalities that hold at the origin. Their constants limit the solution, but say nothing of its size.
+
+People write 1e20 for "no bound", so such constants must not set the scale of anything else.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import is_matrix_inequality
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.linalg.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """In (P), `constraints` have b_i > 0 beside a slack of their own, which is the entry `slacks` of the table.
+
+    In (D), a bound is a row of a diagonal block, or a whole other block, on which C is a positive diagonal. `of_row`
+    numbers those for each row of the problem, and is −1 elsewhere.
+    """
+
+    constraints: Ints
+    slacks: Ints
+    of_row: Ints
+
+
+def find_bounds(problem: Problem) -> Bounds:
+    first, cones = problem.offsets[:-1], np.repeat(problem.cones, problem.sizes)
+    row = first[problem.block] + problem.row
+    is_private = (cones == Cone.DIAGONAL) & (np.bincount(row, minlength=problem.n) == 1)
+    slacks = np.flatnonzero(is_private[row] & (problem.matrix > 0))
+    slacks = slacks[problem.value[slacks] * problem.b[problem.matrix[slacks] - 1] > 0]
+    constraints, chosen = np.unique(problem.matrix[slacks] - 1, return_index=True)
+
+    # A group of rows is named by its first one.
+    group = np.where(cones == Cone.DIAGONAL, np.arange(problem.n), np.repeat(first, problem.sizes))
+    has_diagonal = is_matrix_inequality(cones) | ((cones == Cone.SECOND_ORDER) & (group == np.arange(problem.n)))
+    cost = slice(np.searchsorted(problem.matrix, 1))
+    fits = (problem.value[cost] > 0) & (problem.row[cost] == problem.col[cost]) & has_diagonal[row[cost]]
+    fitting, stored = (np.bincount(group[row[cost]], weights, problem.n) for weights in (fits, None))
+    is_bound = (stored > 0) & (stored == fitting) & (fitting == np.bincount(group, has_diagonal, problem.n))
+    return Bounds(constraints, slacks[chosen], np.where(is_bound[group], group, -1))

@@ -1,0 +1,107 @@
+"""Rays that prove infeasibility, and how a likely one is refined and checked.
+
+A feasible problem whose solutions are all large has points that look like rays, to an accuracy of one over that size.
+Only a true ray can be refined to rounding level, so that is what a certificate has to reach, in each constraint and
+each row beside that one's own terms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.forms import Block, as_dense, is_dense
+from sdpmesh.solver.core.operators import (
+    combination,
+    constraint_matrix,
+    entry_rows,
+    inner_products,
+    ray_in_x,
+    ray_in_y,
+    scaled_blocks,
+    with_entries,
+)
+from sdpmesh.solver.core.own_scale import dual_terms, primal_terms, relative_blocks
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.units import units_of
+from sdpmesh.solver.core.violation import cone_violation
+from sdpmesh.solver.linalg.arrays import Floats, Sparse
+from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
+
+# A ray's error beside its own terms. Solutions that are so much larger than their data keep only four digits anyway.
+RAY_ROUNDING = 1e-12
+# A ray's error beside its gain in the objective, at solutions of the typical size.
+RAY_TOLERANCE = 1e-8
+# A sum below this share of its own terms is rounding error, and has no sign.
+CANCELLATION = 1e-13
+# A part of a ray below this share of its largest is what remains of a feasible point, and is set to zero.
+VANISHING = 1e-10
+# The projection needs only a few digits, and CG finds them in this many steps unless constraints are nearly dependent.
+PROJECTION_ACCURACY, PROJECTION_STEPS = 1e-9, 100
+
+
+def certificate_error(problem: Problem, ray: Point, side: str) -> float | None:
+    """A ray's violation per unit of objective, or None where it proves nothing. `side` is "X" or "y"."""
+    units, dual = units_of(problem), side == "y"
+    with np.errstate(all="ignore"):
+        if dual:
+            blocks: Sequence[Block] = combination(problem, 0.0, ray.y)
+            gain, gain_terms = problem.b @ ray.y, np.abs(problem.b) @ np.abs(ray.y)
+            sizes, typical = dual_terms(problem, 0.0, ray.y), units.slack / units.objective
+            residual = terms = 0 * ray.y
+        else:
+            blocks, products, (sizes, terms) = ray.X, inner_products(problem, ray.X), primal_terms(problem, ray.X)
+            gain, gain_terms, typical = -products[0], terms[0], 1 / units.slack
+            residual, terms = np.abs(products[1:]), terms[1:]
+        allowed = RAY_TOLERANCE * gain
+        if not gain > CANCELLATION * gain_terms:
+            return None
+        if not (residual <= np.minimum(RAY_ROUNDING * terms, allowed * units.constraints / units.objective)).all():
+            return None
+        # A row without terms has to be zero, and any margin as small as this shows that.
+        margins = np.maximum(np.minimum(RAY_ROUNDING * sizes, allowed * typical), RAY_ROUNDING**3 * gain * typical)
+        outside = cone_violation(problem.cones, blocks, dual=dual)
+        if outside and not cone_violation(problem.cones, relative_blocks(problem, blocks, margins), dual=dual) <= 1:
+            return None
+    return float(max(outside, float(np.linalg.norm(residual))) / gain)
+
+
+def refinements(problem: Problem, ray: Point, side: str) -> Iterator[Point]:
+    """The ray, and then the ray without its vanishing parts and projected on its equations. It needs scaled data."""
+    yield ray
+    if side == "y":
+        yield ray_in_y(problem, _refined_y(problem, ray.y))
+    elif all(map(is_dense, ray.X)):
+        yield ray_in_x(problem, _refined_x(problem, ray.X))
+
+
+def _refined_y(problem: Problem, y: Floats) -> Floats:
+    """Its equations are those of the free variables."""
+    sizes = np.abs(y) * problem.norms[1:]
+    kept = sizes > VANISHING * sizes.max()
+    mine = np.flatnonzero((problem.cones == Cone.FREE)[problem.block] & np.append(False, kept)[problem.matrix])
+    rows = problem.offsets[problem.block[mine]] + problem.row[mine]
+    equations = sp.csr_array((problem.value[mine], (rows, problem.matrix[mine] - 1)), (problem.n, problem.m))
+    y = y * kept
+    return y - equations.T @ _gram_solution(equations, equations @ y)
+
+
+def _refined_x(problem: Problem, X: Sequence[Block]) -> list[Block]:
+    sizes, (row, col) = primal_terms(problem, X)[0], entry_rows(problem)
+    kept = sizes > VANISHING * sizes.max()
+    X, problem = scaled_blocks(problem, X, kept.astype(float)), with_entries(problem, kept[row] & kept[col])
+    change = combination(problem, 0.0, _gram_solution(constraint_matrix(problem)[0], inner_products(problem, X)[1:]))
+    return [as_dense(block) + as_dense(other) for block, other in zip(X, change, strict=True)]
+
+
+def _gram_solution(matrix: Sparse, right: Floats) -> Floats:
+    squares, transposed = matrix.power(2).sum(axis=1), matrix.T
+    squares[squares == 0] = 1
+    enough = PROJECTION_ACCURACY * float(np.linalg.norm(right))
+    return conjugate_gradients(
+        lambda u: matrix @ (transposed @ u), lambda r: r / squares, right, limit=PROJECTION_STEPS, residual=enough
+    ).x

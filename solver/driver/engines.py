@@ -1,0 +1,124 @@
+"""One problem's way through presolve, planning and the engines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache
+
+from sdpmesh.solver.core.errors import LimitError
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.result import Status
+from sdpmesh.solver.driver import registry
+from sdpmesh.solver.driver.candidate import Candidate
+from sdpmesh.solver.driver.planning import Plan, fallbacks, method_plans, plans
+from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.driver.trial import Budget, trial_method
+from sdpmesh.solver.engines.interface import Stop
+from sdpmesh.solver.linalg.errors import FactorTooLargeError
+from sdpmesh.solver.presolve.sequence import Presolved, presolve
+
+# After a stall, another plan is tried if it should take at most this many times as long as the solve so far.
+PATIENCE = 30
+# A solve counts as having taken at least this long, since nobody minds waiting PATIENCE times as much for an answer.
+SHORTEST_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Attempt:
+    best: Candidate | None
+    ending: Status  # why it ended, if unsolved
+    gave_up: bool  # unsolved, and not at a limit of the user's
+
+
+def solve_presolved(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
+    """Presolves without the `skipped` reductions, and runs the engines. The result is verified on this problem."""
+    run.best, run.at_rounding_limit = None, False
+    _take_presolved(run, presolve(problem, run.tolerance, skipped))
+    ending = Status.STALLED if run.solved else _iterate(run.presolved.problem, run)
+    return Attempt(run.best, ending, _gave_up(run, ending))
+
+
+def _take_presolved(run: VerifyingRun, presolved: Presolved) -> None:
+    """Notes what presolve did, and verifies each ray or optimum that it came upon. One of those may settle the run."""
+    run.method = "presolve" if run.options.method == "auto" else run.options.method
+    for number, reduction in enumerate(presolved.reductions):
+        run.presolved = presolved.before(number)
+        if reduction.ray and run.offer_ray(*reduction.ray):
+            run.note("presolve: found a ray that proves infeasibility")
+        elif reduction.optimum and run.offer(reduction.optimum).worst <= run.tolerance:
+            run.note("presolve: no constraints are left, and X = 0 is optimal")
+        if run.solved:
+            return
+        if reduction.note:
+            run.note(f"presolve: {reduction.note}")
+    run.presolved = presolved
+
+
+def _iterate(problem: Problem, run: VerifyingRun) -> Status:
+    """Runs the cheapest plan, and others where that one stalls. Returns why it ended, if unsolved."""
+    if ending := _trial(problem, run):
+        return ending
+    ranked = _plans(problem, run)
+    resume = run.hooks.resume
+    first = next((plan for plan in ranked if resume and plan.method == resume.method), ranked[0])
+    if run.hooks.on_problem:
+        run.hooks.on_problem(run.original.summary(), first.estimate.bytes)
+    others = "; ".join(str(plan) for plan in ranked if plan is not first)
+    run.note(f"chose {first}" + (f", the cheapest that fits; also weighed: {others}" if others else ""))
+    ending = _run_plan(problem, run, first)
+    if _gave_up(run, ending) and not run.at_rounding_limit:
+        for plan in fallbacks(problem, run.options, first, run.memory):
+            if _gave_up(run, ending) and plan.estimate.seconds <= PATIENCE * max(run.seconds, SHORTEST_SECONDS):
+                run.note(f"{run.method} stopped short of the tolerance, so trying {plan}")
+                ending = _run_plan(problem, run, plan)
+                ending = Status.STALLED if _gave_up(run, ending) else ending
+    return ending
+
+
+def _plans(problem: Problem, run: VerifyingRun) -> list[Plan]:
+    return plans(problem, run.options, run.memory, run.scatter.spare_memory if run.scatter else 0.0)
+
+
+def _trial(problem: Problem, run: VerifyingRun) -> Status | None:
+    """Tries the method that the structure favours, within a budget. None where the plans are to take over."""
+    method, resume = trial_method(problem, run.options), run.hooks.resume
+    if method is None or (resume and resume.method != method):
+        return None
+    (plan,) = method_plans(problem, run.options, method, run.memory)
+    if plan.estimate.bytes > run.memory:
+        return None
+
+    @cache
+    def planned_seconds() -> float:
+        try:
+            return _plans(problem, run)[0].estimate.seconds
+        except (LimitError, FactorTooLargeError):
+            return math.inf
+
+    if run.hooks.on_problem:
+        run.hooks.on_problem(run.original.summary(), plan.estimate.bytes)
+    run.note(f"the structure promises a low rank, so trying {plan}")
+    run.budget = Budget(method, problem, run.options, planned_seconds)
+    ending, run.budget = _run_plan(problem, run, plan), None
+    if not _gave_up(run, ending) or planned_seconds() == math.inf:
+        return ending
+    run.note(f"{method} did not prove an optimum within its budget")
+    return None
+
+
+def _run_plan(problem: Problem, run: VerifyingRun, plan: Plan) -> Status:
+    run.method, run.schur = plan.method, plan.schur
+    module = registry.load(plan.method)
+    try:
+        module.solve(problem, run, run.options.parameters(module.Parameters))
+    except Stop as stop:
+        return stop.status
+    return Status.STALLED
+
+
+def _gave_up(run: VerifyingRun, ending: Status) -> bool:
+    """Whether the method ended unsolved of its own accord, and not at a limit of the user's."""
+    own_limit = ending == Status.ITERATION_LIMIT and run.options.max_iterations is None
+    return not run.solved and (ending == Status.STALLED or own_limit)

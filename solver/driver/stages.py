@@ -1,0 +1,153 @@
+"""The reductions that may not carry over to the user's problem, each as a stage around a whole solve.
+
+Dropping idle bounds is a guess, and a face of the cone may have no good way back for y. So each reduced problem is
+solved and verified as a problem of its own. Where the answer then fails on the problem before it, that one is solved.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sdpmesh.solver.core.chain import on_face
+from sdpmesh.solver.core.operators import ray_in_y, with_exact_slack
+from sdpmesh.solver.core.own_scale import gap_scale
+from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.rays import RAY_TOLERANCE
+from sdpmesh.solver.core.result import Status
+from sdpmesh.solver.core.units import IDLE
+from sdpmesh.solver.core.verification import INACCURATE
+from sdpmesh.solver.driver import registry
+from sdpmesh.solver.driver.candidate import Candidate, better
+from sdpmesh.solver.driver.engines import Attempt, solve_presolved
+from sdpmesh.solver.driver.run import FINGERPRINT, VerifyingRun
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.presolve.idle_bounds import Relaxation
+from sdpmesh.solver.presolve.reduction import counted
+from sdpmesh.solver.presolve.sequence import REDUCTIONS
+from sdpmesh.solver.presolve.sieve import Sieved, sieve
+from sdpmesh.solver.presolve.sieve_postsolve import extended
+
+# Once a dropped bound is broken, those that lie up to so many powers of ten further out come back with it.
+RETURNING = 2.0
+# Without an interior, errors of ε can move the optimum by √ε or more. A value further than this from the one on the
+# face, relatively, is false however small its errors are.
+FALSE_VALUE = 1e-4
+# The share of the tolerance by which S may miss its cone when y is extended beyond a face.
+CONE_MARGIN = 0.3
+
+
+def solve_in_stages(run: VerifyingRun) -> Attempt:
+    problem = run.original
+    if not run.options.presolve and problem.m:
+        return solve_presolved(run, problem, REDUCTIONS)
+    idle = IDLE
+    while (relaxation := Relaxation(problem, idle)).count:
+        run.note(f"presolve: set aside {counted(relaxation.count, 'bound')} far from the other data")
+        attempt = _with_sieve(run, relaxation.problem)
+        if attempt.best is None:
+            return attempt
+        point, broken = relaxation.restore(attempt.best.point, ray=attempt.best.accuracy is None)
+        attempt = _concluded(run, attempt, _carried(attempt.best, problem, point))
+        if broken is None or not attempt.gave_up:
+            return attempt
+        run.note("presolve: a bound that was set aside is broken, so solving again with it")
+        idle = broken + RETURNING
+    return _with_sieve(run, problem)
+
+
+def _with_sieve(run: VerifyingRun, problem: Problem) -> Attempt:
+    sieved = sieve(problem, run.tolerance)
+    if sieved.contradiction is not None:
+        y = np.sign(problem.b) * (np.arange(problem.m) == sieved.contradiction)
+        method = "presolve" if run.options.method == "auto" else run.options.method
+        reduced = Attempt(Candidate(ray_in_y(problem, y), method, run.schur, None, "y"), Status.STALLED, False)
+    elif sieved.rounds:
+        rows = sum(len(found.rows) for found in sieved.rounds)
+        run.note(f"presolve: the sieve proved {counted(rows, 'row')} of X to be zero")
+        reduced = _with_faces(run, sieved.problem())
+    else:
+        return _with_faces(run, problem)
+    if (found := reduced.best) is None:
+        return reduced
+    attempt = _concluded(run, reduced, _extended(sieved, found, run.tolerance))
+    if not attempt.gave_up:
+        return attempt
+    point = with_exact_slack(problem, found.point)
+    if found.ray_side == "y":  # a program that knows no chains can still check a ray that is nearly one
+        y = extended(sieved, found.point.y, CONE_MARGIN * RAY_TOLERANCE, ray=True)
+        point = ray_in_y(problem, found.point.y if y is None else y)
+    proved = _carried(replace(found, chain=tuple(sieved.chain)), problem, point) if found.worst <= INACCURATE else None
+    if proved and proved.accuracy is None:
+        return _concluded(run, reduced, proved)
+    run.note("presolve: y does not extend beyond the face, so solving the whole problem too")
+    whole = solve_presolved(run, problem, {*_skipped(run), "faces"})
+    return _concluded(run, whole, _best_of(problem, attempt.best, proved, whole.best))
+
+
+def _extended(sieved: Sieved, found: Candidate, tolerance: float) -> Candidate | None:
+    """The best of the point as it is and its extensions.
+
+    A wider margin for S takes a smaller y. So where the tolerance is out of reach, the margin starts from the widest
+    that is of use, and narrows for as long as that helps.
+    """
+    ray = found.accuracy is None
+
+    def verified(y: Floats | None) -> Candidate | None:
+        if y is None:
+            return None
+        return found.verified(sieved.given, with_exact_slack(sieved.given, replace(found.point, y=y), float(not ray)))
+
+    best, margin = verified(found.point.y), INACCURATE
+    if found.ray_side == "X" or (best and best.worst <= tolerance):
+        return best
+    best = better(best, verified(extended(sieved, found.point.y, CONE_MARGIN * tolerance, ray=ray)))
+    while best and best.worst > margin * CONE_MARGIN > tolerance * CONE_MARGIN:
+        if (other := better(best, verified(extended(sieved, found.point.y, margin, ray=ray)))) is best:
+            break
+        best, margin = other, CONE_MARGIN * margin
+    return best
+
+
+def _best_of(
+    problem: Problem, best: Candidate | None, proved: Candidate | None, whole: Candidate | None
+) -> Candidate | None:
+    """`proved` has the true value and a feasible X, but no y. The whole problem's y counts only if it agrees."""
+    if proved is None or proved.accuracy is None:
+        return better(best, whole)
+    if whole and whole.accuracy:
+        value, found = proved.accuracy.primal, whole.accuracy.dual
+        if abs(value - found) <= FALSE_VALUE * gap_scale(problem, value, found):
+            paired = whole.verified(problem, replace(whole.point, X=proved.point.X))
+            best = better(best, better(paired, whole))
+    return best if best and best.worst <= INACCURATE else proved
+
+
+def _with_faces(run: VerifyingRun, problem: Problem) -> Attempt:
+    attempt = solve_presolved(run, problem, _skipped(run))
+    if not (attempt.gave_up and "faces" in run.presolved.names):
+        return attempt
+    run.note("presolve: facial reduction fell short of the tolerance, so solving without it too")
+    whole = solve_presolved(run, problem, {*_skipped(run), "faces"})
+    return _concluded(run, whole, better(attempt.best, whole.best))
+
+
+def _skipped(run: VerifyingRun) -> set[str]:
+    """A checkpoint without a fingerprint was written before there was `rescaling`, and is in the units of its time."""
+    resume = run.hooks.resume
+    older = {"rescaling"} if resume and FINGERPRINT not in resume.state else set()
+    return {*registry.unsuited_reductions(run.options.method), *older}
+
+
+def _carried(found: Candidate, problem: Problem, point: Point) -> Candidate | None:
+    """Verifies on this problem. A chain is checked on its data too, and a ray then counts on that face."""
+    face = on_face(problem, found.chain) if found.chain else problem
+    return found.verified(problem if found.accuracy else face, point) if face else None
+
+
+def _concluded(run: VerifyingRun, attempt: Attempt, best: Candidate | None) -> Attempt:
+    """The attempt with another result. What was solved only in a reduced problem counts as a stall."""
+    solved = best is not None and best.meets(run.tolerance)
+    return Attempt(best, attempt.ending, not solved and (attempt.gave_up or attempt.ending == Status.STALLED))
