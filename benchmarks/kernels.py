@@ -15,6 +15,8 @@ from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.run import VerifyingRun
 from sdpmesh.solver.engines.dual_barrier.linear_solvers import SchurSettings
 from sdpmesh.solver.engines.dual_barrier.system import DualSystem
+from sdpmesh.solver.engines.low_rank.structure import Structure
+from sdpmesh.solver.engines.low_rank.sweeps import Sweeps
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
@@ -68,6 +70,14 @@ def dual_rates() -> Rates:
     }
 
 
+def sweep_rates() -> Rates:
+    """A torus has two colours. Each reads all of V and writes its own half, and the weights are read once."""
+    structure = Structure(sdpmesh.torus(1000))
+    sweeps = Sweeps(structure, np.random.default_rng(0).standard_normal((structure.n, 24)), lambda: None, None, None)
+    moved = 3 * sweeps.V.nbytes + 8 * structure.pattern.nnz
+    return {"Sweep of 10⁶ rows and 24 columns": (rate(10 * moved, lambda: sweeps.sweep(sweeps.V, 0.9, 10)), "byte")}
+
+
 def primal_dual_rates() -> Rates:
     problem = read("control8")
     data = Data(problem)
@@ -90,7 +100,7 @@ def main() -> None:
         print(f"{threads.cores()} cores: DGEMM {peak['flop'] / 1e9:.0f} GFlop/s, reading {peak['byte'] / 1e9:.0f} GB/s")
         rates = primal_dual_rates()
         with threads.blas_threads(1):
-            rates |= dual_rates()
+            rates |= dual_rates() | sweep_rates()
     for name, (value, unit) in rates.items():
         print(f"| {name} | {value / 1e9:.1f} {'GFlop/s' if unit == 'flop' else 'GB/s'} | {value / peak[unit]:.0%} |")
 

@@ -54,11 +54,11 @@ def run_process(command: Sequence[str], limit: float | None = None) -> tuple[Mea
         return Measured(seconds, peak, limit is not None and seconds >= limit), output.read()
 
 
-def run_ours(file: Path, options: Sequence[str] = ()) -> Measured:
-    measured, output = run_process([*SDPMESH, "solve", str(file), "--json", *options])
+def run_ours(file: Path, options: Sequence[str] = (), limit: float | None = None) -> Measured:
+    measured, output = run_process([*SDPMESH, "solve", str(file), "--json", *options], limit)
     result: dict[str, Any] = json.loads(output) if output.strip() else {"status": "failed", "seconds": measured.seconds}
     errors = [math.inf if error is None else abs(error) for error in result.get("dimacs_errors") or []]
-    return Measured(measured.seconds, measured.peak_bytes, False, max(errors, default=math.nan), result)
+    return Measured(measured.seconds, measured.peak_bytes, measured.stopped, max(errors, default=math.nan), result)
 
 
 def run_peer(peer: str, file: Path, limit: float | None = None) -> Measured:

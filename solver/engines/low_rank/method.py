@@ -115,7 +115,9 @@ class _Search:
             self.latest, scale = point, self._gap_scale(point)
             run.statistics["columns"] = width = point.V.shape[1]
             residuals = {"primal_residual": point.infeasibility, "dual_residual": point.stationarity / scale}
-            run.report(primal=point.primal, dual=point.dual, **residuals, columns=width, **point.details)
+            # bᵀy is no bound until S is shifted, so the table shows it less the gap that a proof is likely to need.
+            bound = point.dual - point.stationarity
+            run.report(primal=point.primal, dual=bound, **residuals, columns=width, **point.details)
 
             allowed = GAP_FRACTION * self.tolerance * scale
             error = max(point.stationarity / scale, point.infeasibility, abs(point.primal - point.dual) / scale)

@@ -84,10 +84,10 @@ class Sweeps:
         batch = max(1, int(POLL_SECONDS / self._sweep_seconds(self.V)))
         for done in range(0, sweeps, batch):
             self.poll()
-            self._sweep(self.V, self.beta, min(batch, sweeps - done))
+            self.sweep(self.V, self.beta, min(batch, sweeps - done))
         smooth = self._smooth
         smooth[:] = self.V
-        self._sweep(smooth, SMOOTHING_BETA, SMOOTHING_SWEEPS)
+        self.sweep(smooth, SMOOTHING_BETA, SMOOTHING_SWEEPS)
         iterate = self._iterate(smooth, sweeps)
         if self._adapts and iterate.stationarity > 0 and 0 < self._stationarity < math.inf:
             self._adapt((iterate.stationarity / self._stationarity) ** (1 / sweeps))
@@ -108,7 +108,7 @@ class Sweeps:
     def _sweep_seconds(self, V: Floats) -> float:
         return costs.sweep_seconds(self.structure, V.shape[1] * V.itemsize)
 
-    def _sweep(self, V: Floats, beta: float, sweeps: int) -> None:
+    def sweep(self, V: Floats, beta: float, sweeps: int) -> None:
         each = self._sweep_seconds(V)
         bounds, ready = self._tasks(each, threads.cores() if sweeps * each >= WAKE_SECONDS else 1)
         arguments = *self._pattern, *self._data[V.dtype], V, beta, sweeps, bounds, ready, np.zeros(2, np.int64)
