@@ -15,8 +15,8 @@ from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.run import VerifyingRun
 from sdpmesh.solver.engines.dual_barrier.linear_solvers import SchurSettings
 from sdpmesh.solver.engines.dual_barrier.system import DualSystem
+from sdpmesh.solver.engines.low_rank.row_updates import RowUpdates, aligned
 from sdpmesh.solver.engines.low_rank.structure import Structure
-from sdpmesh.solver.engines.low_rank.sweeps import Sweeps
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
@@ -73,9 +73,9 @@ def dual_rates() -> Rates:
 def sweep_rates() -> Rates:
     """A torus has two colours. Each reads all of V and writes its own half, and the weights are read once."""
     structure = Structure(sdpmesh.torus(1000))
-    sweeps = Sweeps(structure, np.random.default_rng(0).standard_normal((structure.n, 24)), lambda: None, None, None)
-    moved = 3 * sweeps.V.nbytes + 8 * structure.pattern.nnz
-    return {"Sweep of 10⁶ rows and 24 columns": (rate(10 * moved, lambda: sweeps.sweep(sweeps.V, 0.9, 10)), "byte")}
+    rows, V = RowUpdates(structure), aligned(np.random.default_rng(0).standard_normal((structure.n, 24)), np.float32)
+    moved = 3 * V.nbytes + 8 * structure.pattern.nnz
+    return {"Sweep of 10⁶ rows and 24 columns": (rate(10 * moved, lambda: rows.relax(V, 0.3, 10)), "byte")}
 
 
 def primal_dual_rates() -> Rates:

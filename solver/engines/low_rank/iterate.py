@@ -22,8 +22,11 @@ class Iterate:
 
 
 class Optimiser(Protocol):
-    seconds: float  # the nominal cost so far
     stall_rounds: int  # It has stalled once its error has not halved in this many.
+
+    @property
+    def seconds(self) -> float:
+        """The nominal cost so far."""
 
     def improve(self) -> Iterate:
         """Makes one round of steps."""

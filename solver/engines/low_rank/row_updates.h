@@ -26,10 +26,13 @@ INLINED void NAME(update_rows)(const Sweep *sweep, int vectors, NAME(vector) *g,
         REAL norm = ROOT(NAME(dot)(vectors, g, g));
         int inside = curvature[i] > norm;
         REAL divisor = inside ? curvature[i] : norm;
-        if (!(divisor > NEGLIGIBLE_PULL)) continue;
-        for (int t = 0; t < vectors; t++) g[t] = (1 + beta) * g[t] - (beta * divisor) * v[t];
+        if (divisor > NEGLIGIBLE_PULL)
+            for (int t = 0; t < vectors; t++) g[t] = (1 + beta) * g[t] - (beta * divisor) * v[t];
+        else /* Every place is as good as any other, so the row keeps its direction. */
+            for (int t = 0; t < vectors; t++) g[t] = v[t];
         norm = ROOT(NAME(dot)(vectors, g, g));
-        REAL scale = 1 / (inside && divisor > norm ? divisor : norm);
+        divisor = inside && divisor > norm ? divisor : norm;
+        REAL scale = divisor > 0 ? 1 / divisor : 0;
         for (int t = 0; t < vectors; t++) v[t] = scale * g[t];
     }
 }
@@ -51,6 +54,16 @@ CLONED static void NAME(update)(const Sweep *sweep, ptrdiff_t first, ptrdiff_t l
             NAME(vector) g[vectors];
             NAME(update_rows)(sweep, vectors, g, first, last);
         }
+    }
+}
+
+/* Moves these rows on by `momentum` times their last step. */
+CLONED static void NAME(extrapolate)(const Sweep *sweep, REAL momentum, ptrdiff_t first, ptrdiff_t last) {
+    REAL *restrict V = sweep->V, *restrict previous = sweep->previous;
+    for (ptrdiff_t k = first * sweep->width; k < last * sweep->width; k++) {
+        REAL step = V[k] - previous[k];
+        previous[k] = V[k];
+        V[k] += momentum * step;
     }
 }
 

@@ -6,10 +6,10 @@ def sweep(
     weights: Floats,
     curvature: Floats,
     V: Floats,
+    previous: Floats,
     beta: float,
-    sweeps: int,
-    bounds: Ints,
-    ready: Ints,
+    momenta: Floats,
+    tasks: Ints,
     counters: Ints,
 ) -> None: ...
 def colour_rows(starts: Ints, columns: Ints) -> tuple[Ints, Ints]: ...

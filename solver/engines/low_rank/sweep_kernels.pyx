@@ -16,13 +16,16 @@ cdef extern from "sweep_loops.h" nogil:
         const void* weights
         const void* curvature
         void* V
+        void* previous
         int width
         int is_double
         double beta
 
+    ctypedef struct Task:
+        pass
+
     void run_tasks(
-        const Sweep* sweep, int64_t sweeps, int64_t tasks, const int64_t* bounds, const int64_t* ready,
-        int64_t* counters
+        const Sweep* sweep, int64_t sweeps, const double* momenta, int64_t count, const Task* tasks, int64_t* counters
     )
 
 
@@ -32,21 +35,24 @@ def sweep(
     const floating[::1] weights,
     const floating[::1] curvature,
     floating[:, ::1] V,
+    floating[:, ::1] previous,
     double beta,
-    int64_t sweeps,
-    const int64_t[::1] bounds,
-    const int64_t[::1] ready,
+    const double[::1] momenta,
+    const int64_t[:, ::1] tasks,
     int64_t[::1] counters,
 ):
     """Moves each row v in turn past the minimiser of curvature · ‖v‖² + 2 vᵀ Σ weight · neighbour on the unit ball.
 
-    V has a multiple of eight columns. Threads that are given the same `counters`, two zeros, share the work.
+    V has a multiple of eight columns. There is one sweep for each of the `momenta`, and it runs all the `tasks`, whose
+    rows have the fields of `Task`. Only a task that extrapolates uses the momentum and `previous`. Threads that are
+    given the same `counters`, two zeros, share the work.
     """
     cdef Sweep data = Sweep(
-        &starts[0], &columns[0], &weights[0], &curvature[0], &V[0, 0], V.shape[1], floating is double, beta
+        &starts[0], &columns[0], &weights[0], &curvature[0], &V[0, 0], &previous[0, 0], V.shape[1],
+        floating is double, beta
     )
     with nogil:
-        run_tasks(&data, sweeps, ready.shape[0], &bounds[0], &ready[0], &counters[0])
+        run_tasks(&data, momenta.shape[0], &momenta[0], tasks.shape[0], <const Task*>&tasks[0, 0], &counters[0])
 
 
 def colour_rows(const int[::1] starts, const int[::1] columns):

@@ -14,7 +14,7 @@
 typedef struct {
     const int *starts, *columns;
     const void *weights, *curvature;
-    void *V;
+    void *V, *previous;
     int width, is_double;
     double beta;
 } Sweep;
@@ -29,16 +29,27 @@ typedef struct {
 #define NAME(word) word##_double
 #include "row_updates.h"
 
-/* Task t updates the rows from bounds[t] to bounds[t + 1], once the first ready[t] tasks of its sweep are done. Each
-   caller takes the next task until none is left, so the result is the same however many threads take part, and no
-   thread waits for one that has not started. `counters` holds the numbers of tasks taken and done. */
-static void run_tasks(const Sweep *sweep, int64_t sweeps, int64_t tasks, const int64_t *bounds, const int64_t *ready,
+/* A task works on the rows from `first` to `last`, once the first `ready` tasks of its sweep are done. */
+typedef struct {
+    int64_t first, last, ready, extrapolates;
+} Task;
+
+/* Runs the list of tasks once for each sweep. Each caller takes the next task until none is left, so the result is the
+   same however many threads take part, and no thread waits for one that has not started. `counters` holds the numbers
+   of tasks taken and done. */
+static void run_tasks(const Sweep *sweep, int64_t sweeps, const double *momenta, int64_t count, const Task *tasks,
                       int64_t *counters) {
-    for (int64_t taken; (taken = __atomic_fetch_add(counters, 1, __ATOMIC_RELAXED)) < sweeps * tasks;) {
-        int64_t task = taken % tasks;
-        for (int64_t looks = 0; __atomic_load_n(counters + 1, __ATOMIC_ACQUIRE) < taken - task + ready[task]; looks++)
+    for (int64_t taken; (taken = __atomic_fetch_add(counters, 1, __ATOMIC_RELAXED)) < sweeps * count;) {
+        int64_t number = taken / count;
+        Task task = tasks[taken % count];
+        for (int64_t looks = 0; __atomic_load_n(counters + 1, __ATOMIC_ACQUIRE) < number * count + task.ready; looks++)
             if (looks > SPINS) sched_yield();
-        (sweep->is_double ? update_double : update_single)(sweep, bounds[task], bounds[task + 1]);
+        if (!task.extrapolates)
+            (sweep->is_double ? update_double : update_single)(sweep, task.first, task.last);
+        else if (sweep->is_double)
+            extrapolate_double(sweep, momenta[number], task.first, task.last);
+        else
+            extrapolate_single(sweep, momenta[number], task.first, task.last);
         __atomic_fetch_add(counters + 1, 1, __ATOMIC_RELEASE);
     }
 }

@@ -1,7 +1,9 @@
-"""Over-relaxed sweeps over the rows of V, for constraints that fix or bound X's diagonal.
+"""Rounds of accelerated sweeps, for constraints that fix or bound X's diagonal.
 
-Wang, Chang and Kolter, The Mixing method (2017), moves each row in turn to its best place. Going past that place by
-the factor ω = 1 + β is successive over-relaxation (SOR), which near the optimum acts on the linear system S V = 0.
+Near the optimum, over-relaxed sweeps are successive over-relaxation (SOR) on the linear system S V = 0. Young's theory
+of the best factor ω = 1 + β holds where the rows have two colours. With more colours it holds only up to some β, which
+is enough on a well-connected graph. Beyond it, symmetric sweeps with Nesterov's momentum take over. They converge as
+fast for any order of the rows, and cost more.
 """
 
 from __future__ import annotations
@@ -11,34 +13,39 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from sdpmesh.solver.engines.low_rank import costs, sweep_kernels
 from sdpmesh.solver.engines.low_rank.iterate import Iterate
+from sdpmesh.solver.engines.low_rank.row_updates import RowUpdates, aligned
 from sdpmesh.solver.engines.low_rank.structure import Structure
-from sdpmesh.solver.linalg import threads
-from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.linalg.dense.factor_products import product_norms
 
 # β starts at what suits a well-connected graph. The largest keeps a round to some thousands of sweeps.
 FIRST_BETA, LARGEST_BETA = 0.7, 0.999
 # β stays while the error falls as fast as β to this power. Otherwise a round divides 1 − β by up to BOLDEST_STEP.
 NEARLY_BEST, BOLDEST_STEP = 0.75, 2
-# An error that SOR damps as well as it can falls as β to the number of sweeps, so by e to this power in a round.
-ROUND_LENGTH = 3.0
-LEAST_SWEEPS = 20
 # New columns bring errors that a smaller β removes sooner, so they multiply 1 − β by this.
 SETBACK = 8
-# Over-relaxation leaves a rough error in V, which spoils y. These sweeps on a copy remove it before y is taken.
+# An error that SOR damps as well as it can falls as β to the number of sweeps, so by e to this power in a round.
+ROUND_LENGTH = 3.0
+LEAST_SWEEPS, MOST_SWEEPS = 20, 3000
+# While Young's theory holds, a round about halves the error. One that leaves more than this fraction of it, at a β
+# above TRUSTED_BETA, shows that the theory has ceased to hold.
+POOR_ROUND, TRUSTED_BETA = 0.6, 0.9
+# Step k has the momentum k / (k + FRICTION). Nesterov's 3 damps the fast errors too little. A round adds a third to k.
+FRICTION, ROUND_GROWTH = 8, 1 / 3
+# Acceleration leaves a rough error in V, which spoils y. These sweeps on a copy remove it before y is taken.
 SMOOTHING_SWEEPS, SMOOTHING_BETA = 8, 0.3
 # Single precision serves until ‖S V‖ is this fraction of ‖C‖, where its rounding errors begin to tell.
 SINGLE_ACCURACY = 3e-7
-# The nominal seconds between two polls, and the least for which a thread is woken or given a part of one colour.
-POLL_SECONDS, WAKE_SECONDS, TASK_SECONDS = 0.1, 1e-3, 1e-5
+# The nominal seconds of sweeps between two polls.
+POLL_SECONDS = 0.1
 
 
 class Sweeps:
-    stall_rounds = 15  # A round is long enough to divide the error by about three.
+    stall_rounds = 15  # A round is long enough to halve the error.
+    V: Floats
+    _previous: Floats  # the V before the last step with momentum
 
     def __init__(
         self,
@@ -48,106 +55,88 @@ class Sweeps:
         relaxation: float | None,
         state: dict[str, Any] | None,
     ) -> None:
-        self.structure, self.poll, self.seconds = structure, poll, 0.0
-        n = structure.n
-        self._coupling = structure.matrix(np.append(np.zeros(n), structure.cost[n:])).copy()
-        self._coupling.eliminate_zeros()
-        # A slack variable of cost c makes up what ‖v‖² lacks, so that the row's own cost is (C_ii − c) ‖v‖² + c.
-        self._upper = structure.slacks.upper[structure.group]
-        self._curvature = structure.cost[:n] - self._upper  # −∞ where the diagonal entry is fixed
-        # A row's best place does not depend on its scale, so each is scaled to suit single precision.
-        strength = abs(self._coupling).sum(axis=1)
-        weights = (sp.diags_array(1 / np.where(strength > 0, strength, 1)) @ self._coupling).sorted_indices()
-        curvature = np.clip(self._curvature / np.where(strength > 0, strength, 1), 0, 1e30)
-        self._pattern = weights.indptr.astype(np.int32), weights.indices.astype(np.int32)
-        self._data = {np.dtype(kind): (weights.data.astype(kind), curvature.astype(kind)) for kind in "fd"}
+        self.structure, self.poll, self.rows = structure, poll, RowUpdates(structure)
         self._adapts, self.beta = relaxation is None, FIRST_BETA if relaxation is None else relaxation - 1
+        self.steps: int | None = None  # with momentum, or None while over-relaxation serves
         self.restart(V)
         if state:
-            self.beta, self.V = state["beta"], _aligned(V, V.dtype.type)
+            self.beta, self.steps = state["beta"], state["steps"]
+            self._take(V, V.dtype.type)
+
+    @property
+    def seconds(self) -> float:
+        return self.rows.seconds
 
     def restart(self, V: Floats) -> None:
+        self.steps = None if self.steps is None else 0
         lengths = np.sqrt(np.einsum("ij,ij->i", V, V))
-        lengths = np.where(np.isinf(self._upper), lengths, np.maximum(lengths, 1))
-        self.V = _aligned(V, np.float32)
-        self.V /= lengths[:, None]
-        self._smooth = _aligned(self.V, np.float64)  # Each round's iterate overwrites the last one's V here.
+        self._take(V / np.where(np.isinf(self.rows.slack_cost), lengths, np.maximum(lengths, 1))[:, None], np.float32)
+        self._smooth = aligned(self.V, np.float64)  # Each round's iterate overwrites the last one's V here.
         self._stationarity = math.inf
         if self._adapts:
             self.beta = max(FIRST_BETA, 1 - SETBACK * (1 - self.beta))
 
     def state(self) -> dict[str, Any]:
-        return {"V": self.V.copy(), "beta": self.beta}
+        return {"V": self.V.copy(), "beta": self.beta, "steps": self.steps}
 
     def improve(self) -> Iterate:
-        sweeps = max(LEAST_SWEEPS, round(ROUND_LENGTH / (1 - self.beta)))
-        batch = max(1, int(POLL_SECONDS / self._sweep_seconds(self.V)))
+        wanted = ROUND_LENGTH / (1 - self.beta) if self.steps is None else ROUND_GROWTH * self.steps
+        sweeps = min(MOST_SWEEPS, max(LEAST_SWEEPS, round(wanted)))
+        batch = max(1, int(POLL_SECONDS / self.rows.sweep_seconds(self.V)))
         for done in range(0, sweeps, batch):
             self.poll()
-            self.sweep(self.V, self.beta, min(batch, sweeps - done))
-        smooth = self._smooth
-        smooth[:] = self.V
-        self.sweep(smooth, SMOOTHING_BETA, SMOOTHING_SWEEPS)
-        iterate = self._iterate(smooth, sweeps)
+            self._advance(min(batch, sweeps - done))
+        self._smooth[:] = self.V
+        self.rows.relax(self._smooth, SMOOTHING_BETA, SMOOTHING_SWEEPS)
+        iterate = self._iterate(self._smooth, sweeps)
         if self._adapts and iterate.stationarity > 0 and 0 < self._stationarity < math.inf:
-            self._adapt((iterate.stationarity / self._stationarity) ** (1 / sweeps))
+            self._adapt(iterate.stationarity / self._stationarity, sweeps)
         self._stationarity = iterate.stationarity
-        rounding = SINGLE_ACCURACY * self.structure.cost_norm * math.sqrt(len(smooth))
+        rounding = SINGLE_ACCURACY * self.structure.cost_norm * math.sqrt(len(self.V))
         if self.V.dtype == np.float32 and iterate.stationarity < rounding:
-            self.V = _aligned(self.V, np.float64)
+            self.V = aligned(self.V, np.float64)
+            self._previous = self.V if self.steps is None else aligned(self._previous, np.float64)
         return iterate
 
-    def _adapt(self, rate: float) -> None:
-        """Hageman and Young, Applied Iterative Methods, chapter 9: the rate gives Jacobi's, and that the best ω."""
-        beta, rate = self.beta, min(rate, 1.0)
-        if rate > beta**NEARLY_BEST:
+    def _take(self, V: Floats, kind: type) -> None:
+        self.V = aligned(V, kind)
+        self._previous = self.V if self.steps is None else aligned(V, kind)
+
+    def _advance(self, sweeps: int) -> None:
+        if self.steps is None:
+            self.rows.relax(self.V, self.beta, sweeps)
+        else:
+            steps = self.steps + np.arange(1.0, sweeps + 1)
+            self.rows.accelerate(self.V, self._previous, steps / (steps + FRICTION))
+            self.steps += sweeps
+
+    def _adapt(self, left: float, sweeps: int) -> None:
+        """`left` is the fraction of the error that the round has left."""
+        beta, rate = self.beta, min(left, 1.0) ** (1 / sweeps)
+        if self.steps is not None:
+            self.steps //= 2 if left > 1 else 1  # An error that grows has too much momentum.
+        elif left > POOR_ROUND and beta > TRUSTED_BETA and len(self.structure.colour_starts) > 3:
+            self.steps = round(FRICTION * beta / (1 - beta))  # This starts the momentum at β.
+            self._take(self._smooth, self.V.dtype.type)
+        elif rate > beta**NEARLY_BEST:
+            # Hageman and Young, Applied Iterative Methods, chapter 9: the rate gives Jacobi's, and that the best ω.
             jacobi = min(1.0, (rate + beta) ** 2 / ((1 + beta) ** 2 * rate))
             best = 2 / (1 + math.sqrt(1 - jacobi)) - 1
             self.beta = min(best, 1 - (1 - beta) / BOLDEST_STEP, LARGEST_BETA)
 
-    def _sweep_seconds(self, V: Floats) -> float:
-        return costs.sweep_seconds(self.structure, V.shape[1] * V.itemsize)
-
-    def sweep(self, V: Floats, beta: float, sweeps: int) -> None:
-        each = self._sweep_seconds(V)
-        bounds, ready = self._tasks(each, threads.cores() if sweeps * each >= WAKE_SECONDS else 1)
-        arguments = *self._pattern, *self._data[V.dtype], V, beta, sweeps, bounds, ready, np.zeros(2, np.int64)
-        threads.each(lambda shared: sweep_kernels.sweep(*shared), [arguments] * int(np.bincount(ready).max()))
-        self.seconds += sweeps * each
-
-    def _tasks(self, seconds: float, cores: int) -> tuple[Ints, Ints]:
-        """Rows of one colour do not meet, so a large colour is cut into tasks that run at once."""
-        starts = self.structure.colour_starts
-        if cores == 1:
-            return starts[[0, -1]], np.zeros(1, np.int64)
-        sizes = np.diff(starts)
-        parts = np.clip((sizes * (seconds / starts[-1] / TASK_SECONDS)).astype(np.int64), 1, cores)
-        colour = np.repeat(np.arange(len(sizes)), parts)
-        ready = (np.cumsum(parts) - parts)[colour]
-        bounds = starts[colour] + sizes[colour] * (np.arange(len(colour)) - ready) // parts[colour]
-        return np.append(bounds, starts[-1]), ready
-
     def _iterate(self, V: Floats, sweeps: int) -> Iterate:
-        structure, coupling, fixed = self.structure, self._coupling, np.isinf(self._upper)
+        """y_i = v_iᵀ(C V)_i makes S V orthogonal to each row. A bound's multiplier is at most its slack's cost."""
+        structure, coupling, fixed = self.structure, self.rows.coupling, np.isinf(self.rows.slack_cost)
         square, along, across = product_norms(coupling.indptr, coupling.indices, coupling.data, V)
-        diagonal, price = structure.cost[: structure.n], np.where(fixed, 0.0, self._upper)
-        pressure = along + (diagonal - price) * square
-        multipliers = price + np.where(fixed, pressure, np.minimum(pressure, 0))
+        diagonal, price = structure.cost[: structure.n], np.where(fixed, 0.0, self.rows.slack_cost)
+        row_cost = along + (diagonal - price) * square
+        multipliers = price + np.where(fixed, row_cost, np.minimum(row_cost, 0))
         radial = along + (diagonal - multipliers) * square
         y = structure.settled_y.copy()
         y[structure.group] = multipliers
-        settled = float(structure.b @ structure.settled_y)
         residual = across.sum() + (radial**2 / np.maximum(square, np.finfo(float).tiny)).sum()
-        primal = float((pressure + price).sum()) + settled
-        details = {"sweeps": sweeps, "relaxation": 1 + self.beta}
-        return Iterate(V, y, primal, float(structure.b @ y), 0.0, math.sqrt(residual * len(V)), details)
-
-
-def _aligned(V: Floats, kind: type) -> Floats:
-    """A copy that begins on a cache line, so that no vector of a row straddles two."""
-    size = V.size * np.dtype(kind).itemsize
-    memory = np.empty(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    copy: Floats = memory[start : start + size].view(kind).reshape(V.shape)
-    copy[:] = V
-    return copy
+        primal = float((row_cost + price).sum() + structure.b @ structure.settled_y)
+        steps = self.steps
+        setting = {"relaxation": 1 + self.beta} if steps is None else {"momentum": steps / (steps + FRICTION)}
+        stationarity = math.sqrt(residual * len(V))
+        return Iterate(V, y, primal, float(structure.b @ y), 0.0, stationarity, {"sweeps": sweeps, **setting})

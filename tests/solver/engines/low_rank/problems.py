@@ -17,6 +17,15 @@ def with_hub(side):
     return sp.block_array([[None, spokes], [spokes.T, -grid]])
 
 
+def band(n):
+    """Its rows need more than two colours, and it is as poorly connected as a ring."""
+    tails = np.repeat(np.arange(n), 3)
+    upper = sp.coo_array(
+        (np.random.default_rng(0).standard_normal(3 * n), (tails, (tails + np.tile([1, 2, 5], n)) % n))
+    )
+    return upper + upper.T
+
+
 def wide_weights(n, edges, decades):
     upper = sp.triu(weights(n, edges))
     upper.data = 10 ** np.random.default_rng(0).uniform(-decades, decades, upper.nnz)

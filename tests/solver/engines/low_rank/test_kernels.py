@@ -22,10 +22,9 @@ def coupling(n, seed=0):
 def plain_sweep(W, curvature, V, beta):
     for i in range(len(V)):
         g = -W[i] @ V
-        if g.any():
-            inside = curvature[i] > np.linalg.norm(g)
-            moved = (1 + beta) * g / max(curvature[i], np.linalg.norm(g)) - beta * V[i]
-            V[i] = moved / max(np.linalg.norm(moved), inside)
+        inside, divisor = curvature[i] > np.linalg.norm(g), max(curvature[i], np.linalg.norm(g))
+        moved = (1 + beta) * g / divisor - beta * V[i] if divisor else V[i]
+        V[i] = moved / max(np.linalg.norm(moved), inside)
 
 
 @pytest.mark.parametrize("width", [8, 24, 56, 104])
@@ -34,9 +33,12 @@ def test_sweeps_match_a_plain_loop(width, kind, accuracy):
     rng, W = np.random.default_rng(1), coupling(30)
     curvature, V = rng.choice([0.0, 0.1, 2.0], 30), rng.standard_normal((30, width))
     V /= np.linalg.norm(V, axis=1)[:, None]
-    fast, tasks = V.astype(kind), (np.array([0, 11, 30]), np.array([0, 1]), np.zeros(2, np.int64))
-    sweep_kernels.sweep(W.indptr, W.indices, W.data.astype(kind), curvature.astype(kind), fast, 0.6, 2, *tasks)
-    for _ in range(2):
+    fast, previous, momenta = V.astype(kind), V.copy(), np.array([0.0, 0.2, 0.1])
+    data = W.indptr, W.indices, W.data.astype(kind), curvature.astype(kind)
+    tasks = np.array([[0, 30, 0, 1], [0, 11, 1, 0], [11, 30, 2, 0]])
+    sweep_kernels.sweep(*data, fast, fast.copy(), 0.6, momenta, tasks, np.zeros(2, np.int64))
+    for momentum in momenta:
+        V, previous = V + momentum * (V - previous), V
         plain_sweep(W.toarray(), curvature, V, 0.6)
     assert np.linalg.norm(V, axis=1).min() < 0.9
     assert np.abs(fast - V).max() < accuracy

@@ -15,7 +15,14 @@ from sdpmesh.solver.engines.low_rank.points import point_of
 from sdpmesh.solver.engines.low_rank.structure import Structure
 from sdpmesh.solver.engines.low_rank.sweeps import Sweeps
 from tests.planted import SHAPES, planted
-from tests.solver.engines.low_rank.problems import bounded_diagonal, many_components, weights, wide_weights, with_hub
+from tests.solver.engines.low_rank.problems import (
+    band,
+    bounded_diagonal,
+    many_components,
+    weights,
+    wide_weights,
+    with_hub,
+)
 from tests.solver.engines.traces import feasibility_problem, trace
 from tests.support import referee, shared
 
@@ -114,10 +121,18 @@ def test_the_relaxation_adapts_to_the_graph():
     assert fixed.result.status != "optimal" or fixed.column("sweeps").sum() > 3 * torus.column("sweeps").sum()
 
 
-def test_a_seed_gives_the_same_point_on_any_number_of_threads():
+def test_momentum_takes_over_where_over_relaxation_stops_paying():
+    thin = trace(sdpmesh.maxcut(band(1500)), "low-rank")
+    assert thin.result.status == "optimal"
+    assert "momentum" in thin.rows[-1].details
+    assert thin.column("sweeps").sum() < 6000  # Over-relaxation alone is at 5e-6 after 14,000.
+
+
+@pytest.mark.parametrize("problem", [sdpmesh.torus(70), sdpmesh.maxcut(band(8000))])
+def test_a_seed_gives_the_same_point_on_any_number_of_threads(problem):
     def factor(seed, threads):
-        options = Options(method="low-rank", tolerance=1e-4, seed=seed)
-        return pipeline.solve(sdpmesh.torus(70), options, Hooks(threads=threads)).factors[0]
+        options = Options(method="low-rank", tolerance=2e-6, seed=seed)
+        return pipeline.solve(problem, options, Hooks(threads=threads)).factors[0]
 
     assert np.array_equal(factor(1, 1), factor(1, 3))
     assert not np.allclose(factor(1, 1), factor(2, 1))
