@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.rays import certificate_error
-from sdpmesh.solver.core.verification import Accuracy, verify
+from sdpmesh.solver.core.verification import INACCURATE, Accuracy, verify
 
 
 @dataclass(frozen=True)
@@ -39,4 +39,10 @@ class Candidate:
 
 
 def better(first: Candidate | None, second: Candidate | None) -> Candidate | None:
-    return second if first is None or (second is not None and second.worst < first.worst) else first
+    return second if first is None or (second is not None and _rank(second) < _rank(first)) else first
+
+
+def _rank(found: Candidate) -> tuple[float, float]:
+    """A point that is not proved never displaces one that is proved and nearly optimal."""
+    proved = found.accuracy is None or found.accuracy.proved
+    return found.worst if proved else max(found.worst, INACCURATE), found.worst

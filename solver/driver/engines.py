@@ -34,7 +34,7 @@ class Attempt:
 
 def solve_presolved(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
     """Presolves without the `skipped` reductions, and runs the engines. The result is verified on this problem."""
-    run.best, run.at_rounding_limit = None, False
+    run.best, run.at_rounding_limit, run.warm_start = None, False, None
     _take_presolved(run, presolve(problem, run.tolerance, skipped))
     ending = Status.STALLED if run.solved else _iterate(run.presolved.problem, run)
     return Attempt(run.best, ending, _gave_up(run, ending))
@@ -67,7 +67,12 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
         run.hooks.on_problem(run.original.summary(), first.estimate.bytes)
     others = "; ".join(str(plan) for plan in ranked if plan is not first)
     run.note(f"chose {first}" + (f", the cheapest that fits; also weighed: {others}" if others else ""))
+    warm_start = run.warm_start
     ending = _run_plan(problem, run, first)
+    was_warm, run.warm_start = warm_start is not None and run.warm_start is None, None
+    if was_warm and _gave_up(run, ending):
+        run.note(f"{first.method} stopped short of the tolerance from the trial's y, so it starts from its own")
+        ending = _run_plan(problem, run, first)
     if _gave_up(run, ending) and not run.at_rounding_limit:
         for plan in fallbacks(problem, run.options, first, run.memory):
             if _gave_up(run, ending) and plan.estimate.seconds <= PATIENCE * max(run.seconds, SHORTEST_SECONDS):

@@ -43,6 +43,7 @@ class VerifyingRun(Run):
         self.memory: float = options.memory_limit or math.inf
         self.presolved = Presolved(original)
         self.budget: Budget | None = None
+        self.warm_start = None
 
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []

@@ -11,9 +11,9 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.options import Options
 
-# No plan takes less than about this for each row of a semidefinite block. Most trials end within their fraction of
-# that, which saves the analysis that the plans' estimates need.
-LEAST_ROW_SECONDS = 2.5e-4
+# No plan counts as less than this for each row of a semidefinite block, which is what the dual barrier takes even on
+# trees and bands. Most trials end within their fraction of that, and so save the analysis that the estimates need.
+LEAST_ROW_SECONDS = 6e-4
 # Under an iteration limit, this many are kept for the plan that follows a failed trial.
 KEPT_ITERATIONS = 100
 

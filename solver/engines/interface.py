@@ -11,6 +11,7 @@ from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Status
 from sdpmesh.solver.core.verification import Accuracy
+from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.schur.resources import Resources
 
 
@@ -21,6 +22,14 @@ class Estimate:
     seconds: float
     bytes: float
     spreadable: float = 0.0  # of those bytes, what a cluster's workers could hold instead
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """A y with a positive definite S, whose bᵀy is within about `gap` of the optimum."""
+
+    y: Floats
+    gap: float
 
 
 class Stop(Exception):
@@ -44,6 +53,7 @@ class Run(Resources, Protocol):
     seed: int  # for a method that starts at random
     iterations: int
     at_rounding_limit: bool  # a method sets it where no other could come nearer to the tolerance
+    warm_start: WarmStart | None  # a failed trial leaves it, and a method that starts from it takes it away
 
     @property
     def solved(self) -> bool:

@@ -111,7 +111,7 @@ class _Path:
         self.system, self.run, self.rules = system, system.run, rules
         self.definite: NewtonStep | None = None  # the latest step whose X is definite and was not offered yet
         self.offers = 0
-        given = system.resume() or rules.mu
+        given = system.resume() or system.start_warm() or rules.mu
         # Until the first centre, μ follows the iterate, since from a poor μ the way to the path is long.
         self._seeks_mu = not given
         mu = given or system.first_mu()

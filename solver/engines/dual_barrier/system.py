@@ -156,6 +156,18 @@ class DualSystem:
         self.b[-1], self.operator.ridge = float(saved["last_b"]), float(saved["ridge"])
         return float(saved["mu"])
 
+    def start_warm(self) -> float | None:
+        """Goes to the y that a trial left, if any, and returns the μ whose gap on the central path is that y's.
+
+        A hub's multiplier has to be centred first, and from such a y that takes longer than the whole path.
+        """
+        start = self.run.warm_start
+        if start is None or self.hubs or start.y.shape != self.y.shape or not self.move_to(start.y):
+            return None
+        self.run.warm_start = None
+        self.run.note("starting from the trial's y")
+        return start.gap / self.order
+
     def allowed_gap(self) -> float:
         """The gap that the tolerance allows, at the present objective."""
         dual = float(self.problem.b @ self.y[: self.problem.m])

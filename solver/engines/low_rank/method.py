@@ -12,7 +12,7 @@ import numpy as np
 
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.engines.interface import Estimate, Run
+from sdpmesh.solver.engines.interface import Estimate, Run, WarmStart
 from sdpmesh.solver.engines.low_rank import columns, costs
 from sdpmesh.solver.engines.low_rank.certificate import DualShift
 from sdpmesh.solver.engines.low_rank.iterate import Iterate, Optimiser
@@ -40,6 +40,8 @@ AT_REST = 1e-15
 GUESS_STEPS = 60
 # That guess is multiplied by this until S is definite, at most so many times.
 GUESS_GROWTH, GUESSES = 4.0, 12
+# The y that is handed to another method has this many times that gap, which keeps it away from the cone's boundary.
+WARM_MARGIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,9 @@ class _Search:
                 shift = DualShift(self.structure, point)
                 gap = self._guess_gap(shift, point) if shift.moves else 0.0
                 self._offer(point, shift, gap)
+                if shift.moves and self.proves:
+                    y = shift.multipliers(WARM_MARGIN * gap) / self.structure.constraint_scale
+                    self.run.warm_start = WarmStart(y, WARM_MARGIN * gap + abs(point.primal - point.dual))
         self.structure.factor.release()
 
     @property

@@ -3,10 +3,13 @@
 import pytest
 
 import sdpmesh
+from sdpmesh.solver.core.verification import Accuracy
 from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.candidate import Candidate, better
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.trial import trial_method
+from sdpmesh.solver.engines.dual_barrier import long_step
 from sdpmesh.solver.engines.low_rank import screening
 from sdpmesh.solver.engines.low_rank.certificate import DualShift
 from tests.solver.engines.low_rank.problems import bounded_diagonal, many_components, weights, with_hub
@@ -53,6 +56,29 @@ def test_a_trial_ends_with_its_budget_and_a_plan_takes_over(monkeypatch):
     assert [row.method for row in rows] == ["low-rank"] + [result.method] * (result.iterations - 1)
     assert result.method != "low-rank"
     assert result.factors == {}
+
+
+def test_the_dual_barrier_goes_on_from_the_trials_y(monkeypatch):
+    monkeypatch.setattr(screening, "DIAGONAL_FRACTION", 0.005)
+    problem, rows = sdpmesh.torus(30), []
+    warm, cold = sdpmesh.solve(problem, on_iteration=rows.append), sdpmesh.solve(problem, method="dual-barrier")
+    assert (warm.status, warm.method) == ("optimal", "dual-barrier")
+    assert [row.method for row in rows].count("dual-barrier") < 0.7 * cold.iterations
+
+
+def test_a_warm_start_that_fails_is_followed_by_a_cold_one(monkeypatch):
+    monkeypatch.setattr(screening, "DIAGONAL_FRACTION", 1e-9)
+    follow, calls = long_step._Path.follow, []
+    monkeypatch.setattr(long_step._Path, "follow", lambda path: calls.append(path) or len(calls) == 1 or follow(path))
+    result = sdpmesh.solve(sdpmesh.torus(30))
+    assert (result.status, result.method, len(calls)) == ("optimal", "dual-barrier", 2)
+
+
+def test_an_unproved_point_does_not_displace_a_proved_one():
+    proved, unproved = (
+        Candidate(None, "", "", Accuracy((error,) * 6, 0, 0, proved=error > 5e-8)) for error in (9e-8, 1e-8)
+    )
+    assert better(proved, unproved) is better(unproved, proved) is proved
 
 
 def test_a_failed_trial_leaves_iterations_for_the_plan(monkeypatch):
