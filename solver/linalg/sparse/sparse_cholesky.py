@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, Protocol
 
@@ -19,6 +23,11 @@ from sdpmesh.solver.linalg.errors import FactorTooLargeError
 DISSECTION_ORDER, DISSECTION_DIVISOR = 500, 20
 # These multiples of the largest entry are tried as shifts. They run from rounding level to past any matrix's norm.
 RELATIVE_SHIFTS = 10.0 ** np.arange(-16, 7)
+
+# CHOLMOD holds values, and copies them with indices. SuperLU holds L and U with indices, and copies each in turn.
+ENTRY_BYTES = {"cholmod": 32, "scipy": 80}
+
+_NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True, "Equil": False}}
 
 
 class SparseCholesky(Protocol):
@@ -42,12 +51,13 @@ class SparseCholesky(Protocol):
 
 @cache
 def _cholmod() -> Any:
+    """scikit-sparse's module, or None where it is absent or has neither of the interfaces that are known here."""
     try:
         from sksparse import cholmod
     except ImportError:
         return None
     threads.library_loaded()
-    return cholmod
+    return cholmod if hasattr(cholmod, "analyze") or hasattr(cholmod, "CholeskyFactor") else None
 
 
 def backend() -> str:
@@ -55,9 +65,16 @@ def backend() -> str:
     return "scipy" if os.environ.get("SDPMESH_FACTORIZATION") == "scipy" or _cholmod() is None else "cholmod"
 
 
+def entry_bytes() -> int:
+    """The most that a factor takes for each of its entries, while `lower` makes a copy."""
+    return ENTRY_BYTES[backend()]
+
+
 def analyse(lower: Sparse) -> SparseCholesky:
     """Orders and analyses a lower triangle in sorted CSC form that stores its whole diagonal, zeros included."""
-    return _Cholmod(lower) if backend() == "cholmod" else _SuperLU(lower)
+    if backend() == "scipy":
+        return _SuperLU(lower)
+    return _Cholmod04(lower) if hasattr(_cholmod(), "analyze") else _Cholmod05(lower)
 
 
 def factorise(matrix: Sparse, *, shift_if_needed: bool = False) -> SparseCholesky:
@@ -96,76 +113,149 @@ class _Factor:
         return self.lower().tocsr()[np.argsort(self.permutation)]
 
 
-class _Cholmod(_Factor):
+@contextmanager
+def _refusing_too_large(order: int) -> Iterator[None]:
+    """Turns each library's own report of exhausted memory or indices into FactorTooLargeError."""
+    subject = f"the sparse Cholesky factor of a matrix of order {order:,}"
+    try:
+        yield
+    except _memory_errors():
+        raise FactorTooLargeError(f"{subject} does not fit in memory") from None
+    except _cholmod_errors("CholmodTooLargeError", "CholmodOverflowError"):
+        raise FactorTooLargeError(f"{subject} would have over 2³¹ entries, which is the limit") from None
+
+
+def _memory_errors() -> tuple[type[Exception], ...]:
+    return MemoryError, *_cholmod_errors("CholmodOutOfMemoryError")
+
+
+def _cholmod_errors(*names: str) -> tuple[type[Exception], ...]:
+    """Those of the named errors that the installed scikit-sparse has."""
+    return tuple(getattr(_cholmod(), name) for name in names if hasattr(_cholmod(), name))
+
+
+class _Cholmod(_Factor, ABC):
+    """The mode is supernodal, since the simplicial LDLᵀ accepts indefinite matrices."""
+
     def __init__(self, lower: Sparse) -> None:
-        cholmod = _cholmod()
-        self._matrix = sp.csc_matrix(
-            (np.ones(lower.nnz), lower.indices.astype(np.int32), lower.indptr.astype(np.int32)), lower.shape
-        )
-        self._not_definite = cholmod.CholmodNotPositiveDefiniteError
-        # The mode is supernodal, since the simplicial LDLᵀ accepts indefinite matrices.
-        n = lower.shape[0]
-        ordering = "metis" if n >= DISSECTION_ORDER and lower.nnz < n * n / DISSECTION_DIVISOR else "amd"
-        try:
-            self._factor = cholmod.analyze(self._matrix, mode="supernodal", ordering_method=ordering)
-        except cholmod.CholmodNotInstalledError:
-            self._factor = cholmod.analyze(self._matrix, mode="supernodal", ordering_method="amd")
-        except cholmod.CholmodTooLargeError:
-            raise FactorTooLargeError(
-                "a sparse Cholesky factor would have over 2³¹ entries, which is the limit"
-            ) from None
-        self.permutation = np.array(self._factor.P())
+        self._order = n = lower.shape[0]
+        pattern = np.ones(lower.nnz), lower.indices.astype(np.int32), lower.indptr.astype(np.int32)
+        dissect = n >= DISSECTION_ORDER and lower.nnz < n * n / DISSECTION_DIVISOR
+        with _refusing_too_large(n):
+            try:
+                self._matrix, self._factor, permutation = self._analyse(pattern, "metis" if dissect else "amd")
+            except _cholmod().CholmodNotInstalledError:
+                self._matrix, self._factor, permutation = self._analyse(pattern, "amd")
+        self.permutation = np.array(permutation)
 
     def factorise(self, values: Floats) -> bool:
         if not np.isfinite(values).all():
             return False
         self._matrix.data[:] = values
-        try:
-            self._factor.cholesky_inplace(self._matrix)
-        except self._not_definite:
-            return False
+        with _refusing_too_large(self._order):
+            try:
+                self._factorise()
+            except _cholmod().CholmodNotPositiveDefiniteError:
+                return False
         return True
 
     def solve(self, right: Floats) -> Floats:
-        return self._factor.solve_A(right)
+        with _refusing_too_large(self._order):
+            return self._solve(right)
 
     def log_determinant(self) -> float:
         return float(self._factor.logdet())
 
     def lower(self) -> Sparse:
         # Asking the factor itself would turn it simplicial, and every later factorisation with it.
-        return sp.csc_array(self._factor.copy().L())
+        with _refusing_too_large(self._order):
+            return sp.csc_array(self._lower_of(self._factor.copy()))
+
+    @abstractmethod
+    def _analyse(self, pattern: tuple[Floats, Ints, Ints], ordering: str) -> tuple[Sparse, Any, Ints]:
+        """The matrix in the class that the library takes, its symbolic factor, and the permutation."""
+
+    @abstractmethod
+    def _factorise(self) -> None: ...
+
+    @abstractmethod
+    def _solve(self, right: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _lower_of(self, factor: Any) -> Sparse: ...
+
+
+class _Cholmod04(_Cholmod):
+    """Through scikit-sparse 0.4."""
+
+    def _analyse(self, pattern: tuple[Floats, Ints, Ints], ordering: str) -> tuple[Sparse, Any, Ints]:
+        matrix = sp.csc_matrix(pattern, (self._order, self._order))
+        factor = _cholmod().analyze(matrix, mode="supernodal", ordering_method=ordering)
+        return matrix, factor, factor.P()
+
+    def _factorise(self) -> None:
+        self._factor.cholesky_inplace(self._matrix)
+
+    def _solve(self, right: Floats) -> Floats:
+        return self._factor.solve_A(right)
+
+    def _lower_of(self, factor: Any) -> Sparse:
+        return factor.L()
+
+
+class _Cholmod05(_Cholmod):
+    """Through scikit-sparse 0.5, which renamed everything."""
+
+    def _analyse(self, pattern: tuple[Floats, Ints, Ints], ordering: str) -> tuple[Sparse, Any, Ints]:
+        matrix = sp.csc_array(pattern, (self._order, self._order))
+        factor = _cholmod().CholeskyFactor(matrix, lower=True, order=ordering, supernodal_mode="supernodal")
+        return matrix, factor, factor.perm
+
+    def _factorise(self) -> None:
+        self._factor.factorize(self._matrix, ldl=False)
+
+    def _solve(self, right: Floats) -> Floats:
+        # It warns of a nearly singular matrix, which S and M always are near an optimum.
+        with warnings.catch_warnings(action="ignore", category=_cholmod().CholmodWarning):
+            return self._factor.solve(right)
+
+    def _lower_of(self, factor: Any) -> Sparse:
+        return factor.factor
 
 
 class _SuperLU(_Factor):
     """Without pivoting, the LU factors of a definite matrix are L and D Lᵀ."""
 
     def __init__(self, lower: Sparse) -> None:
+        from scipy.sparse.linalg import spilu  # slow to import
+
         n, triangle = lower.shape[0], lower.tocoo()
         off = triangle.row != triangle.col
         row, col = np.append(triangle.row, triangle.col[off]), np.append(triangle.col, triangle.row[off])
         dominant = sp.csc_array((np.where(row == col, float(n), -1.0), (row, col)), (n, n))
-        position = self._lu_of(dominant, "MMD_AT_PLUS_A").perm_c
+        # SciPy orders a matrix only to factorise it. An incomplete factor that drops all fill makes that cheap.
+        with _refusing_too_large(n):
+            position = spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c
         self.permutation = np.argsort(position)
         source = np.append(np.arange(lower.nnz), np.flatnonzero(off))
         self._matrix = sp.csc_array((source.astype(float), (position[row], position[col])), (n, n))
         self._source = self._matrix.data.astype(np.int64)
 
-    @staticmethod
-    def _lu_of(matrix: Sparse, ordering: str) -> Any:
+    def factorise(self, values: Floats) -> bool:
         from scipy.sparse.linalg import splu
 
-        return splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True, "Equil": False})
-
-    def factorise(self, values: Floats) -> bool:
         if not np.isfinite(values).all():
             return False
         self._matrix.data[:] = values[self._source]
-        try:
-            self._lu = self._lu_of(self._matrix, "NATURAL")
-        except RuntimeError:
-            return False
-        self._pivots = self._lu.U.diagonal()
+        self._lu: Any = None  # frees the last factor first
+        with _refusing_too_large(len(self.permutation)):
+            try:
+                self._lu = splu(self._matrix, "NATURAL", **_NO_PIVOTING)
+            except RuntimeError as error:
+                if "singular" in str(error):
+                    return False
+                raise MemoryError from error  # SuperLU aborts in this way when one of its allocations fails
+            self._pivots = self._lu.U.diagonal()
         return bool((self._lu.perm_r == self._lu.perm_c).all() and (self._pivots > 0).all())
 
     def solve(self, right: Floats) -> Floats:
