@@ -14,13 +14,15 @@ from pydantic import ValidationError
 from sdpmesh.service.schemas import MAX_INTEGER, MAX_NAME_LENGTH, JobRequest, JsonJobRequest, describe_faults
 from sdpmesh.service.store.rows import Submission
 from sdpmesh.solver.core.errors import InputError
-from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.solver.core.memory import limiting
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.driver.footprint import engine_memory, set_aside
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.planning import plans
 from sdpmesh.solver.io import examples
 from sdpmesh.solver.io.problems.json_form import parse_object
 from sdpmesh.solver.io.reading import read
+from sdpmesh.solver.linalg.errors import FactorTooLargeError
 
 Request = TypeVar("Request", bound=JobRequest)
 
@@ -58,12 +60,13 @@ def examine(upload: Path, form: Form | None, max_time_limit: float | None) -> Su
 def _estimated_bytes(problem: Any, options: Options) -> float:
     if not isinstance(problem, Problem):
         return problem.bytes_needed
-    memory = options.memory_limit or available_memory()
-    try:
-        return plans(problem, options, memory)[0].estimate.bytes
-    except InputError:
-        # Presolve may yet make a plan possible, and the workers may have more memory than this machine: they decide.
-        return memory
+    with limiting(options.memory_limit, on_worker=True):
+        memory = engine_memory(problem, problem)
+        try:
+            return plans(problem, options, memory)[0].peak_bytes
+        except (InputError, FactorTooLargeError):
+            # Presolve may yet make a plan possible, and the workers may have more memory than this machine.
+            return set_aside(memory) + memory
 
 
 def _from_form(form: Form) -> tuple[JobRequest, str]:

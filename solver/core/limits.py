@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.errors import LimitError
-from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.solver.core.memory import available_memory, current_limit
 from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.linalg.arrays import Floats
@@ -29,6 +29,8 @@ MAX_UNUSED_STORAGE = 20_000_000
 
 # Below this many bytes it is not worth asking the system how much memory is left.
 _SMALL = 50 * 10**6
+# A reader holds about this many bytes for each entry, and for each row or constraint, while it builds a problem.
+READ_ENTRY_BYTES, READ_ROW_BYTES = 200, 400
 
 
 def check_count(count: float, limit: int, what: str, location: str = "") -> None:
@@ -38,6 +40,10 @@ def check_count(count: float, limit: int, what: str, location: str = "") -> None
 
 
 def check_memory(needed: float, what: str) -> None:
+    limit = current_limit()
+    if limit and needed > limit.usable:
+        whole = format_size(limit.interpreter + needed)
+        raise LimitError(f"{what} needs about {whole} of memory, and the memory limit is {format_size(limit.bytes)}")
     if needed > _SMALL and needed > (left := available_memory()):
         raise LimitError(f"{what} needs about {format_size(needed)}, and the limit is the {format_size(left)} free")
 
@@ -58,6 +64,7 @@ def check_shape(cones: ArrayLike, sizes: ArrayLike, constraints: float, entries:
     check_count(constraints - 2 * entries, MAX_UNUSED_ROWS, "the number of constraints without data", location)
     storage = np.sum(sizes[square & (sizes <= DENSE_ORDER)] ** 2) - 2 * DENSE_ORDER * entries
     check_count(storage, MAX_UNUSED_STORAGE, "the count of numbers in rows that no entry can touch", location)
+    check_memory(READ_ENTRY_BYTES * entries + READ_ROW_BYTES * float(sizes.sum() + constraints), "reading the problem")
 
 
 def check_magnitude(values: Floats, what: str) -> None:

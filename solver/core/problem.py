@@ -20,7 +20,7 @@ from sdpmesh.solver.cones.registry import CONES, is_matrix, least_sizes
 from sdpmesh.solver.core.entries import canonical_entries
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.from_arrays import table_from_arrays
-from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 
 
@@ -121,6 +121,12 @@ class Problem:
     def norms(self) -> Floats:
         """The Frobenius norms of C, A_1, …, A_m."""
         return np.sqrt(np.bincount(self.matrix, self.weight * self.value**2, self.m + 1))
+
+    @cached_property
+    def dense_entries(self) -> float:
+        """The entries of the semidefinite blocks that every method returns as arrays."""
+        orders = self.sizes[is_matrix(self.cones) & (self.sizes <= DENSE_ORDER)].astype(float)
+        return float(orders @ orders)
 
     def summary(self) -> dict[str, int]:
         semidefinite = self.sizes[is_matrix(self.cones)]

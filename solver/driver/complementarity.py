@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from sdpmesh.solver.core.errors import InputError, LimitError
-from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.limits import check_memory
 from sdpmesh.solver.core.result import Result, Status
 from sdpmesh.solver.core.sdlcp import Sdlcp
-from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.driver.candidate import Candidate
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
@@ -62,8 +61,5 @@ def _parameters(problem: Sdlcp, options: Options) -> Parameters:
     parameters = options.parameters(Parameters)
     if parameters.sigma != HKM:
         raise InputError("an SDLCP is solved with the direction hkm only")
-    memory = options.memory_limit or available_memory()
-    if problem.bytes_needed > memory:
-        needed = format_size(problem.bytes_needed)
-        raise LimitError(f"the SDLCP needs about {needed}, and the memory limit is {format_size(memory)}")
+    check_memory(problem.bytes_needed, "the SDLCP")
     return parameters

@@ -64,7 +64,7 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
     resume = run.hooks.resume
     first = next((plan for plan in ranked if resume and plan.method == resume.method), ranked[0])
     if run.hooks.on_problem:
-        run.hooks.on_problem(run.original.summary(), first.estimate.bytes)
+        run.hooks.on_problem(run.original.summary(), first.peak_bytes)
     others = "; ".join(str(plan) for plan in ranked if plan is not first)
     run.note(f"chose {first}" + (f", the cheapest that fits; also weighed: {others}" if others else ""))
     warm_start = run.warm_start
@@ -103,7 +103,7 @@ def _trial(problem: Problem, run: VerifyingRun) -> Status | None:
             return math.inf
 
     if run.hooks.on_problem:
-        run.hooks.on_problem(run.original.summary(), plan.estimate.bytes)
+        run.hooks.on_problem(run.original.summary(), plan.peak_bytes)
     run.note(f"the structure promises a low rank, so trying {plan}")
     run.budget = Budget(method, problem, run.options, planned_seconds)
     ending, run.budget = _run_plan(problem, run, plan), None

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
+from contextlib import AbstractContextManager
 from typing import Any
 
 from sdpmesh.solver.core.errors import LimitError
-from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.solver.core.memory import limiting
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Result
+from sdpmesh.solver.driver.footprint import check_data_fit
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.outcome import result_of
@@ -18,16 +20,21 @@ from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
 
 
+def memory_limited(options: Options, hooks: Hooks | None) -> AbstractContextManager[None]:
+    """A solve is on a worker exactly when it has a cluster to scatter to."""
+    return limiting(options.memory_limit, on_worker=hooks is not None and hooks.scatter is not None)
+
+
 def solve(problem: Any, options: Options, hooks: Hooks | None = None, started: float | None = None) -> Result:
     """Solves a Problem, or a semidefinite linear complementarity problem."""
     hooks, started = hooks or Hooks(), started or time.perf_counter()
-    with threads.solving(hooks.threads):
+    with threads.solving(hooks.threads), memory_limited(options, hooks):
         if not isinstance(problem, Problem):
             from sdpmesh.solver.driver.complementarity import solve_complementarity
 
             return solve_complementarity(problem, options, hooks, started)
         run = VerifyingRun(problem, options, hooks, started)
-        run.memory = options.memory_limit or available_memory()
+        check_data_fit(problem)
         try:
             attempt = solve_in_stages(run)
             run.best = attempt.best

@@ -9,6 +9,7 @@ from sdpmesh.solver.core.errors import InputError, LimitError
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.driver import registry
+from sdpmesh.solver.driver.footprint import set_aside
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.engines.interface import Estimate
 
@@ -21,9 +22,10 @@ class Plan:
     method: str
     schur: str
     estimate: Estimate
+    peak_bytes: float  # of the whole process, with all that the engine may take within the limit
 
     def __str__(self) -> str:
-        cost = f"estimated cost {self.estimate.seconds:.2g}, memory {format_size(self.estimate.bytes)}"
+        cost = f"estimated cost {self.estimate.seconds:.2g}, memory {format_size(self.peak_bytes)}"
         solve = f" with a {self.schur} Schur solve" if registry.METHODS[self.method].has_schur_system else ""
         return f"{self.method}{solve} ({cost})"
 
@@ -40,8 +42,8 @@ def plans(problem: Problem, options: Options, memory: float = math.inf, spare: f
     if not fitting:
         least = min(possible, key=lambda plan: plan.estimate.bytes)
         raise LimitError(
-            f"the problem needs about {format_size(least.estimate.bytes)} of memory with {least.method} "
-            f"({least.schur}), and the memory limit is {format_size(memory)}"
+            f"the problem needs about {format_size(least.peak_bytes)} of memory with {least.method} "
+            f"({least.schur}), and the memory limit is {format_size(set_aside(memory) + memory)}"
         )
     return sorted(fitting, key=lambda plan: plan.estimate.seconds)
 
@@ -53,7 +55,9 @@ def method_plans(problem: Problem, options: Options, method: str, memory: float,
         if estimate and estimate.bytes > memory and 0 < estimate.spreadable <= spare:
             estimate = Estimate(estimate.seconds, estimate.bytes - estimate.spreadable)
         if estimate:
-            found.append(Plan(method, mode, estimate))
+            further = max(estimate.optional, estimate.switching if options.schur == "auto" else 0.0)
+            most = max(estimate.bytes, min(memory, estimate.bytes + further))
+            found.append(Plan(method, mode, estimate, set_aside(memory) + most))
     return found
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from sdpmesh.solver.core.rays import refinements
 from sdpmesh.solver.core.result import Status
 from sdpmesh.solver.core.verification import Accuracy, verify
 from sdpmesh.solver.driver.candidate import Candidate, better
+from sdpmesh.solver.driver.footprint import engine_memory
 from sdpmesh.solver.driver.hooks import Checkpoint, Hooks, Iteration
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.trial import Budget
@@ -40,7 +40,6 @@ class VerifyingRun(Run):
         self.scatter = None if options.scatter == "never" else self.hooks.scatter
         # The pipeline sets these before a method starts.
         self.method, self.schur = options.method, "direct"
-        self.memory: float = options.memory_limit or math.inf
         self.presolved = Presolved(original)
         self.budget: Budget | None = None
         self.warm_start = None
@@ -54,6 +53,10 @@ class VerifyingRun(Run):
         self._started = (started or time.perf_counter()) - (resume.seconds if resume else 0.0)
         self._saved = time.perf_counter()
         self._finishing = False
+
+    @property
+    def memory(self) -> float:
+        return engine_memory(self.original, self.presolved.problem)
 
     @property
     def seconds(self) -> float:

@@ -20,8 +20,10 @@ class Estimate:
     """A whole solve's cost, from structure alone. The seconds are nominal: they serve to compare plans."""
 
     seconds: float
-    bytes: float
+    bytes: float  # the least that it needs, with the verification of its points
     spreadable: float = 0.0  # of those bytes, what a cluster's workers could hold instead
+    optional: float = 0.0  # further bytes that it may take, for speed or accuracy, where they fit
+    switching: float = 0.0  # the further bytes where it may also change its Schur mode
 
 
 @dataclass(frozen=True)

@@ -13,4 +13,5 @@ from sdpmesh.solver.io.text.source import Source
 def solve_file(source: Source, options: Options, hooks: Hooks | None = None) -> Result:
     """Reads a file, or a file's bytes, and solves it. The result's seconds include the reading."""
     started = time.perf_counter()
-    return pipeline.solve(read(source, options), options, hooks, started)
+    with pipeline.memory_limited(options, hooks):
+        return pipeline.solve(read(source, options), options, hooks, started)

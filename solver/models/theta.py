@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core import limits
 from sdpmesh.solver.core.forms import form_of
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import SDPA, Problem
@@ -22,6 +23,7 @@ def lovasz_theta(graph: Any, names: Sequence[Any] | None = None) -> Problem:
     edge = graph.weight != 0
     n, vertex, count = graph.n, np.arange(graph.n), int(edge.sum())
     if n <= DENSE_ORDER:
+        limits.check_memory(limits.READ_ENTRY_BYTES * n * (n + 1) / 2, "the dense objective of theta")
         order, m = n, 1
         parts: list[tuple[Any, ...]] = [(0, *np.triu_indices(n), -1.0), (1, vertex, vertex, 1.0)]
     else:

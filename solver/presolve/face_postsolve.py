@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import eigh, lapack, lstsq, solve_triangular, svd
 
 from sdpmesh.solver.core.forms import Block, as_dense
+from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.core.operators import combination, constraint_matrix
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
@@ -23,6 +24,8 @@ from sdpmesh.solver.presolve.gram import row_basis, unit_rows
 CONE_MARGIN = 0.5
 # The most numbers that the search for a weaker coupling may hold.
 SEARCH_SIZE = 5e6
+# The bytes for each of those numbers, with the copies that a singular value decomposition makes.
+SEARCH_BYTES = 48
 NEGLIGIBLE = 1e-9
 
 
@@ -119,7 +122,8 @@ class FacePostsolve:
         basis = row_basis(matrix) if matrix.nnz else None
         others = np.delete(np.arange(given.m), basis.rows if basis else [])
         widest = max(*matrix.shape, *(face.basis.shape[0] * len(face.pivots) for face in self.faces))
-        if basis is None or not 0 < len(others) * widest <= SEARCH_SIZE:
+        size = len(others) * widest
+        if basis is None or not 0 < size <= SEARCH_SIZE or not has_room(SEARCH_BYTES * size):
             return np.zeros((given.m, 0))
         moves = np.zeros((given.m, len(others)))
         moves[others, np.arange(len(others))] = 1

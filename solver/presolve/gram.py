@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, cho_solve, lapack
 
+from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 
 # A unit row whose squared distance from the earlier ones is below this stays out of the basis.
@@ -21,6 +22,8 @@ FILL_LIMIT = 100
 # A column that more than this share of the rows have is multiplied faster by BLAS than as a sparse one.
 DENSE_COLUMN = 0.1
 PANEL = 2048
+# Bytes for each entry of A Aᵀ and of its factor, with their copies, in the dense and in the sparse form.
+DENSE_BYTES, SPARSE_BYTES = 24, 48
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,12 @@ def row_basis(matrix: Sparse) -> RowBasis | None:
     """For a CSR matrix of unit rows, not all zero. None where the factor would cost too much."""
     m, counts = matrix.shape[0], np.bincount(matrix.indices, minlength=matrix.shape[1])
     budget = FILL_LIMIT * matrix.nnz
-    if m > ALWAYS_DENSE and counts @ counts <= min(m * m / 2, budget):
+    pairs = float(counts @ counts)
+    if m > ALWAYS_DENSE and pairs <= min(m * m / 2, budget) and has_room(SPARSE_BYTES * pairs):
         gram = matrix @ matrix.T
-        if _envelope(gram) <= min(m * m / 8, budget):
+        if (fill := _envelope(gram)) <= min(m * m / 8, budget) and has_room(SPARSE_BYTES * fill):
             return _sparse_basis(matrix, gram)
-    return _dense_basis(matrix, counts) if m <= NEVER_DENSE else None
+    return _dense_basis(matrix, counts) if m <= NEVER_DENSE and has_room(DENSE_BYTES * m * m) else None
 
 
 def _dense_basis(matrix: Sparse, counts: Ints) -> RowBasis:

@@ -8,9 +8,12 @@ from sdpmesh.solver.schur.scatter import Scatter
 
 
 class Resources(Protocol):
-    memory: float  # bytes that the solve may use
     scatter: Scatter | None  # the cluster, where one may be used
     statistics: dict[str, Any]
+
+    @property
+    def memory(self) -> float:
+        """The bytes that the engine may use."""
 
     def poll(self) -> None:
         """Raises an exception where the solve has to end. Call it between any two long operations."""

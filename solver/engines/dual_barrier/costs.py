@@ -9,8 +9,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sdpmesh.solver.cones.registry import is_matrix, is_matrix_inequality
+from sdpmesh.solver.core.errors import LimitError
 from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.engines.dual_barrier.start import find_start
 from sdpmesh.solver.engines.interface import Estimate
 from sdpmesh.solver.linalg.chordal.supernodes import HESSIAN_COST
@@ -28,12 +30,15 @@ INFEASIBLE_START_STEPS = 4
 CLUSTERED_CG_ITERATIONS = 30
 # The interpreter's time in one Newton step, and in one CG iteration with its preconditioner.
 STEP_SECONDS, CG_ITERATION_FLOPS = 1.5e-3, 4e6
-# Summing M over blocks adds this share to a Newton step's overhead.
+# Summing M over blocks adds this fraction to a Newton step's overhead.
 BLOCK_OVERHEAD = 0.25
 # Bytes for each entry of the dense blocks while M is summed over them: S, its factor and its inverse, C and scratch.
 BLOCK_BYTES = 48
-# The same while the dense blocks of X are recovered and verified.
-FINAL_BYTES = 32
+# Bytes for each entry of the dense blocks of X at the end: X, its rescaled and projected copies, S, and what
+# verification holds, which includes the best point so far.
+FINAL_BYTES = 64
+# Recovery holds X and its correction as arrays with a row for each row of S, as wide as the largest dense block.
+RECOVERY_BYTES = 16
 # Assembling M by columns costs this many times the columns alone, for the copies into M.
 ASSEMBLY_OVERHEAD = 1.5
 # The preconditioner always has room for this many columns.
@@ -65,7 +70,8 @@ class DualStructure:
         self.start = find_start(self.aggregate)
         self._blocks = _block_costs(problem)
         orders = problem.sizes[is_matrix(problem.cones)].astype(float)
-        self._final_bytes = FINAL_BYTES * float(np.sum(orders[orders <= DENSE_ORDER] ** 2))
+        widest = float(orders[orders <= DENSE_ORDER].max(initial=0))
+        self._final_bytes = FINAL_BYTES * problem.dense_entries + RECOVERY_BYTES * self.aggregate.n * widest
 
     @classmethod
     def of(cls, problem: Problem) -> DualStructure:
@@ -80,6 +86,8 @@ class DualStructure:
     def cheapest(self, schur: str, memory: float, name: str = "auto") -> tuple[ProductCost, Estimate]:
         """The fastest product that fits, or else the smallest."""
         options = [(cost, self._estimate(cost, schur, memory)) for cost in self.products if name in ("auto", cost.name)]
+        if name != "auto" and (lacking := options[0][0].bytes - memory) > 0:
+            raise LimitError(f"the {name} product needs {format_size(lacking)} more memory than the limit leaves")
         return min(options, key=lambda pair: (max(pair[1].bytes, memory), pair[1].seconds))
 
     def by_blocks(self, cost: ProductCost, memory: float) -> tuple[float, float] | None:

@@ -54,6 +54,7 @@ class DirectSolver:
         self._factorise = factorise
 
     def refresh(self) -> None:
+        self._factor = Factor(np.copy)  # frees the last one first
         self._factor = self._factorise()
 
     def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from sdpmesh.solver.cones.registry import is_matrix
-from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.engines.low_rank import columns
 from sdpmesh.solver.engines.low_rank.structure import Structure
@@ -49,7 +45,6 @@ def solve_seconds(structure: Structure, width: int) -> float:
 
 def peak_bytes(problem: Problem, structure: Structure, width: int, *, proves: bool) -> float:
     """`proves` says whether S is factorised."""
-    orders = problem.sizes[is_matrix(problem.cones) & (problem.sizes <= DENSE_ORDER)].astype(float)
     copies = max(VERIFIED_COPIES, SWEEP_COPIES if structure.is_diagonal else LBFGS_COPIES)
-    data = ENTRY_BYTES * len(problem.value) + ROW_BYTES * problem.n + DENSE_BYTES * float(np.sum(orders**2))
+    data = ENTRY_BYTES * len(problem.value) + ROW_BYTES * problem.n + DENSE_BYTES * problem.dense_entries
     return data + 8 * copies * structure.n * width + (structure.factor.bytes if proves else 0.0)

@@ -19,7 +19,7 @@ from sdpmesh.solver.engines.interface import Estimate, Run
 from sdpmesh.solver.engines.primal_dual.kkt.costs import Costs
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.engines.primal_dual.kkt.newton import Newton
-from sdpmesh.solver.engines.primal_dual.kkt.selection import KktSelector, KktSolver, kkt_solvers
+from sdpmesh.solver.engines.primal_dual.kkt.selection import KktSelector, KktSolver, factor_bytes, kkt_solvers
 from sdpmesh.solver.engines.primal_dual.monitor import Monitor
 from sdpmesh.solver.engines.primal_dual.starts import starts_for
 from sdpmesh.solver.schur.from_blocks.data import Data
@@ -83,10 +83,13 @@ class Step:
 def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
     costs = Costs(problem, memory)
     if schur == "matrix-free":
-        return Estimate(USUAL_ITERATIONS * (costs.blocks + USUAL_STEPS * costs.product), costs.bytes)
+        seconds = USUAL_ITERATIONS * (costs.blocks + USUAL_STEPS * costs.product)
+        return Estimate(seconds, costs.bytes, switching=factor_bytes(costs, "auto", memory))
     # The cheaper kkt_solvers take over about a third of the factorisations' work.
     share = 0.65 if KktSolver.SINGLE in kkt_solvers(costs, schur, memory, free=False) else 1.0
-    return Estimate(USUAL_ITERATIONS * (costs.blocks + share * costs.double), costs.bytes + costs.structure.bytes)
+    seconds = USUAL_ITERATIONS * (costs.blocks + share * costs.double)
+    optional = max(0.0, factor_bytes(costs, schur, memory) - costs.structure.bytes)
+    return Estimate(seconds, costs.bytes + costs.structure.bytes, optional=optional)
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:

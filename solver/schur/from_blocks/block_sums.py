@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from sdpmesh.solver.cones.layout import Layout
+from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
 from sdpmesh.solver.schur.from_blocks.contributions import Kernel, Target
@@ -81,6 +82,8 @@ class BlockSums:
         # Parts of one block write to different entries of M. Threads on different blocks need their private sums.
         one_block = len(spans) == 1
         n_threads = threads.cores() if seconds > THREAD_SECONDS + (0 if one_block else SUM_SECONDS * len(values)) else 1
+        while n_threads > 1 and not has_room((n_threads - 1) * self._thread_bytes(values, one_block)):
+            n_threads -= 1
         sums = [values, *(values if one_block else np.zeros_like(values) for _ in range(1, n_threads))]
         self._kernels += [Kernel(self.terms) for _ in range(len(self._kernels), n_threads)]
         parts = self._partition(spans, n_threads * math.ceil(seconds / n_threads / POLL_SECONDS))
@@ -96,6 +99,10 @@ class BlockSums:
                 threads.each(add_part, range(first, min(first + n_threads, len(parts))))
         for private in [] if one_block else sums[1:]:
             values += private
+
+    def _thread_bytes(self, values: Floats, one_block: bool) -> float:
+        """What one more thread takes: three squares of scratch for its kernel, and perhaps a private copy of M."""
+        return 24.0 * float(self.layout.orders.max(initial=0)) ** 2 + (0 if one_block else values.nbytes)
 
     def _add_on_cluster(
         self, scatter: Scatter, values: Floats, left: Floats, right: Floats, spans: Ints, seconds: float

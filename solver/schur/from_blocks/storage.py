@@ -9,10 +9,8 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
 from sdpmesh.solver.linalg.sparse import sparse_cholesky
 from sdpmesh.solver.schur.factor import DenseStorage, Solve, diagonal_shift
 from sdpmesh.solver.schur.from_blocks.contributions import Target
-from sdpmesh.solver.schur.from_blocks.structure import Structure
+from sdpmesh.solver.schur.from_blocks.structure import LONG_PANEL, Structure
 
-# Long columns go into a dense M this many at a time.
-PANEL = 512
 # The sparse part is always shifted by this multiple of the long columns' diagonal, since it may be singular alone.
 WOODBURY_SHIFT = 1e-13
 
@@ -40,8 +38,8 @@ class DenseAccumulator(DenseStorage):
         syrk = blas.get_blas_funcs("syrk", (values,))
         for sign in (1.0, -1.0):
             signed = chosen[sign * weights[chosen] > 0]
-            for first in range(0, len(signed), PANEL):
-                part = signed[first : first + PANEL]
+            for first in range(0, len(signed), LONG_PANEL):
+                part = signed[first : first + LONG_PANEL]
                 rows = self.columns.panel(entries, part) * np.sqrt(sign * weights[part])[:, None]
                 syrk(sign, rows.T, 1.0, matrix, lower=True, overwrite_c=True)
 

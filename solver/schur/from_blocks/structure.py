@@ -35,6 +35,12 @@ FULL_ROW = 10
 COLUMN_SECONDS = 1e-6
 # Bytes for each entry of the data (values and index maps), of a sparse factor, of M's pattern and of a long column.
 DATA_BYTES, FACTOR_BYTES, PATTERN_BYTES, LONG_BYTES = 56.0, 12, 40.0, 24.0
+# Bytes for each pair of constraints that meet in a block: while M's pattern is found, and while their slots are.
+SEARCH_BYTES, PAIR_BYTES = 16, 48
+# This many pairs are searched whatever the memory, so that a refusal can name the sparse M's smaller need.
+FEW_PAIRS = 2e6
+# Long columns go into a dense M this many at a time.
+LONG_PANEL = 512
 
 
 class Structure:
@@ -50,19 +56,23 @@ class Structure:
         self.factor_seconds, self.bytes = dense_factor_seconds(m), 8.0 * m * m
         self.long = self.columns.long(LONG_IN_SPARSE * math.sqrt(m))
         may_be_sparse = m >= LEAST_SPARSE_ORDER and self.long.sum() < m / LONG_COLUMNS_DIVISOR
-        self.pattern = self._pattern() if may_be_sparse else None
+        self.pattern = self._pattern(memory) if may_be_sparse else None
         if self.pattern is None or not self._is_cheaper_sparse(self.pattern, memory):
             self.pattern, self.long = None, self.columns.long(max(LONG_IN_DENSE, m / LONG_DIVISOR))
         short = self.columns.counts[~self.long].astype(float)
         self.assembly_seconds = self.listing.estimated_seconds() + 2 * GATHER * float(short @ short)
         if self.pattern is None:
             self.assembly_seconds += 2.0 * m * m * int(self.long.sum()) / DENSE_RATE
-        self.bytes += DATA_BYTES * len(problem.value)
+            self.bytes += LONG_BYTES * min(int(self.long.sum()), LONG_PANEL) * m
+        self.data_bytes = DATA_BYTES * len(problem.value)
+        self.bytes += self.data_bytes
 
-    def _pattern(self) -> Sparse | None:
+    def _pattern(self, memory: float) -> Sparse | None:
         m, listing, columns = self.m, self.listing, self.columns
         counts = np.append(np.diff(listing.first_term), columns.counts[~self.long])
-        if counts.max(initial=0) ** 2 > SPARSE_DENSITY * m * m or (counts**2.0).sum() > min(2.0 * m * m, MOST_PAIRS):
+        self._pairs = float((counts**2.0).sum())  # in both orders
+        most_pairs = min(2.0 * m * m, MOST_PAIRS, max(FEW_PAIRS, memory / SEARCH_BYTES))
+        if counts.max(initial=0) ** 2 > SPARSE_DENSITY * m * m or self._pairs > most_pairs:
             return None
         members = np.append(listing.constraint, columns.members[np.repeat(~self.long, columns.counts)])
         groups = sp.csr_array((np.ones(len(members), bool), members, np.append(0, counts.cumsum())), (len(counts), m))
@@ -85,6 +95,7 @@ class Structure:
         long = int(self.long.sum())
         seconds = (widths @ widths + 4 * long * widths.sum()) / SPARSE_RATE + COLUMN_SECONDS * self.m
         size = FACTOR_BYTES * widths.sum() + PATTERN_BYTES * whole.nnz + LONG_BYTES * long * self.m
+        size += PAIR_BYTES * self._pairs / 2
         if seconds > self.factor_seconds and (self.bytes <= memory or size > self.bytes):
             return False
         self.factor_seconds, self.bytes = float(seconds), float(size)

@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import is_matrix
+from sdpmesh.solver.core.limits import check_memory
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.restating import as_matrix_inequality
 from sdpmesh.solver.linalg import threads
@@ -21,6 +23,8 @@ from sdpmesh.solver.schur.preconditioners.kronecker import KroneckerPrecondition
 
 # Cancellation can leave nothing of the border's Schur complement, so it is kept above this fraction of its entry in M.
 CORNER_FLOOR = 1e-14
+# Bytes for each entry of the blocks: C, S, its factor and inverse, and the low-rank preconditioner's eigenvectors.
+ENTRY_BYTES = 96
 
 
 class DenseBlocks:
@@ -31,6 +35,7 @@ class DenseBlocks:
 
     def __init__(self, given: Problem, operator: SchurOperator) -> None:
         problem = as_matrix_inequality(given)
+        check_memory(ENTRY_BYTES * float(np.sum(problem.sizes[is_matrix(problem.cones)] ** 2.0)), "a dense S⁻¹")
         self._operator, self._m, each = operator, problem.m, np.arange(problem.m)
         entries = zip(
             (problem.matrix, problem.block, problem.row, problem.col, problem.value),

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.linalg.chordal.supernodes import HESSIAN_COST, SOLVE_COST, Supernodes
+from sdpmesh.solver.linalg.sparse import sparse_cholesky
 from sdpmesh.solver.schur.from_factor.aggregate import AggregateSlack
 from sdpmesh.solver.schur.from_factor.columns import BATCH, ENTRY_FLOPS
 from sdpmesh.solver.schur.from_factor.slack import Analysis
@@ -16,8 +17,8 @@ from sdpmesh.solver.schur.from_factor.slack import Analysis
 BYTES_PER_ENTRY, BYTES_PER_CONSTRAINT = 300, 200
 # Batches of right-hand sides that are alive at once, over all threads.
 LIVE_BATCHES = 8
-# Bytes for each entry of the factor, which stands in CHOLMOD, in CHOLMOD's copy with its indices, and in our panels.
-FACTOR_BYTES = 40
+# Bytes for each entry of the factor in our own panels.
+PANEL_BYTES = 8
 # Further bytes for each entry of the factor where X is recovered on its pattern, with indices and in both triangles.
 PATTERN_BYTES = 100
 # Scratch matrices of the largest clique's size that the chordal product holds.
@@ -43,7 +44,7 @@ class ProductCost:
 
 
 def product_costs(aggregate: AggregateSlack, analysis: Analysis, final_bytes: float) -> list[ProductCost]:
-    """`final_bytes` is what the dense blocks of X take at the end, when the factor's copies are gone."""
+    """`final_bytes` is what the dense blocks of X take at the end."""
     A = aggregate.constraints
     merged, plain = (Supernodes(analysis.elimination, weights) for weights in (HESSIAN_COST, SOLVE_COST))
     n, m, stored = float(aggregate.n), float(aggregate.m), float(plain.panel_starts[-1])
@@ -53,7 +54,7 @@ def product_costs(aggregate: AggregateSlack, analysis: Analysis, final_bytes: fl
     column = terms * (solve + pass_over_entries)
 
     common = BYTES_PER_ENTRY * (A.nnz + len(aggregate.cost)) + BYTES_PER_CONSTRAINT * m + 8 * LIVE_BATCHES * BATCH * n
-    common += max(FACTOR_BYTES * stored, final_bytes) + PATTERN_BYTES * stored * (n > DENSE_ORDER)
+    common += (sparse_cholesky.entry_bytes() + PANEL_BYTES + PATTERN_BYTES * (n > DENSE_ORDER)) * stored + final_bytes
 
     # The chordal product differentiates the selected inverse, which costs twice as much as that inverse.
     hessian = merged.costs(HESSIAN_COST).sum() + SPREAD_FLOPS * A.nnz

@@ -79,6 +79,18 @@ def kkt_solvers(costs: Costs, schur: str, memory: float, free: bool) -> list[Kkt
     return [solver for solver in KktSolver if wanted[solver]]
 
 
+def factor_bytes(costs: Costs, schur: str, memory: float) -> float:
+    """The most that any of the solvers takes that a solve may come to use."""
+    structure = costs.structure
+    screened = structure.space.units > 1 and structure.assembly_seconds > structure.factor_seconds
+    sizes = {
+        KktSolver.SINGLE: structure.bytes / 2,
+        KktSolver.DOUBLE: structure.bytes * (2 if screened else 1),  # screening keeps M beside its factor
+        KktSolver.ORTHOGONAL: costs.orthogonal_bytes,
+    }
+    return max(sizes.get(solver, 0.0) for solver in kkt_solvers(costs, schur, memory, False))
+
+
 class KktSelector:
     def __init__(self, data: Data, run: Run, direction: str, preconditioner: str) -> None:
         self.data, self.run, self.direction, self.preconditioner = data, run, direction, preconditioner

@@ -120,11 +120,13 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
 
 def _check_memory(data: Data, run: Run, parameters: Parameters) -> None:
     """Only two directions have a Kronecker product for M. The others hold every A_i densely, and a scaled copy."""
-    needed = 16.0 * data.m * (data.space.size + data.m)
-    if parameters.sigma not in (HKM, NESTEROV_TODD) and needed > run.memory:
+    if parameters.sigma in (HKM, NESTEROV_TODD):
+        return
+    usual = estimate(data.problem, "direct", run.memory)
+    lacking = 16.0 * data.m * (data.space.size + data.m) + (usual.bytes if usual else 0.0) - run.memory
+    if lacking > 0:
         raise LimitError(
-            f"this direction needs about {format_size(needed)}, and the memory limit is {format_size(run.memory)}; "
-            "hkm and nt need less"
+            f"this direction needs {format_size(lacking)} more memory than the limit leaves; hkm and nt need less"
         )
 
 

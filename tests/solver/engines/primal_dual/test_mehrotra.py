@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from sdpmesh.solver.core.errors import InputError
+from sdpmesh.solver.core.memory import limiting
+from sdpmesh.solver.driver.footprint import engine_memory
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.pipeline import solve
@@ -161,9 +163,11 @@ def test_the_schur_solve_climbs_as_conjugate_gradients_slow_down(theta):
 @pytest.mark.parametrize(("share", "schur"), [(0.3, "matrix-free"), (0.7, "direct")])
 def test_the_memory_limit_is_kept(theta, share, schur):
     """Room for 0.7 of M is enough to hold it in single precision."""
+    with limiting(1e9):
+        beside_engine = 1e9 - engine_memory(theta, theta)
     limit = Costs(theta, np.inf).bytes + share * 8 * theta.m**2
     tracemalloc.start()
-    result = run(theta, memory_limit=int(limit), tolerance=1e-5)
+    result = run(theta, memory_limit=int(beside_engine + limit), tolerance=1e-5)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (result.status, result.schur) == ("optimal", schur)

@@ -82,7 +82,7 @@ def test_the_step_is_the_papers(exponent, step):
 
 
 def test_a_direction_that_needs_dense_constraints_is_refused_where_they_do_not_fit():
-    options = {"memory_limit": "100MB", "max_iterations": 1}
+    options = {"memory_limit": "200MB", "max_iterations": 1}
     assert trace(torus(15, 15), "predictor-corrector", options).result.iterations == 1
     with pytest.raises(LimitError, match="hkm and nt need less"):
         trace(torus(15, 15), "predictor-corrector", options, direction="dual-hkm")
