@@ -21,6 +21,8 @@ STEP = 8
 # The optimal ranks of sparse graphs grow about as the cube root of n. More columns than this are added only on
 # evidence, since a loose tolerance is met with fewer than the optimal rank.
 MOST_FIRST, LEAST_FIRST = 24, 16
+# A well-connected graph is such evidence. Its rank is about FILL_RANK times the root of its factor's longest column.
+FILL_RANK, MOST_BY_FILL = 0.55, 80
 # A column is spare where its squared singular value is below this fraction of the mean.
 SPARE = 1e-3
 # The largest entry of a new column, as a fraction of a typical row's norm. A column that is too long shrinks
@@ -45,12 +47,19 @@ def most_columns(structure: Structure) -> int:
     return whole_steps(min(structure.n, math.isqrt(2 * structure.m) + 2))
 
 
-def first_columns(structure: Structure) -> int:
+def least_columns(structure: Structure) -> int:
+    """The first columns where memory is short."""
     return min(most_columns(structure), MOST_FIRST, max(LEAST_FIRST, whole_steps(structure.n ** (1 / 3))))
 
 
+def first_columns(structure: Structure) -> int:
+    by_fill = min(MOST_BY_FILL, FILL_RANK * math.sqrt(structure.factor.widest)) if structure.is_diagonal else 0
+    return min(most_columns(structure), max(least_columns(structure), whole_steps(by_fill)))
+
+
 def added_columns(width: int) -> int:
-    return whole_steps(width / 3)
+    """Each widening sets the iteration back, so they are few and large."""
+    return whole_steps(width / 2)
 
 
 def spare_columns(V: Floats) -> int:

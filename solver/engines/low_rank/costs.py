@@ -14,10 +14,11 @@ STEP_SECONDS, FACTOR_PASSES, PATTERN_PASSES = 1e-4, 12, 10
 # A typical solve's sweeps, or else its steps of L-BFGS.
 TYPICAL_STEPS = 1500
 
-# Arrays as large as V in double precision that are held at once: by sweeps, by L-BFGS, and while a point is verified.
-SWEEP_COPIES, LBFGS_COPIES, VERIFIED_COPIES = 3.5, 22, 4
-# The bytes for each entry of the problem and each row, in `Structure`, in S and in verification.
-ENTRY_BYTES, ROW_BYTES = 130, 100
+# Arrays as large as V in double precision that are held at once: with sweeps, whose peak is in verification, and with
+# L-BFGS.
+SWEEP_COPIES, LBFGS_COPIES = 4, 22
+# The bytes for each entry of the problem in `Structure` and in S, beyond what the driver sets aside for analyses.
+ENTRY_BYTES = 40
 # The bytes for each entry of the blocks that are verified and returned densely.
 DENSE_BYTES = 24
 
@@ -38,13 +39,13 @@ def search_seconds(structure: Structure, width: int) -> float:
     return 10 * STEP_SECONDS + 2 * columns.PASSES * columns.DEGREE * each
 
 
-def solve_seconds(structure: Structure, width: int) -> float:
+def solve_seconds(structure: Structure, width: int, *, proves: bool) -> float:
     step = sweep_seconds(structure, 4 * width) if structure.is_diagonal else gradient_seconds(structure, width)
-    return TYPICAL_STEPS * step + 3 * structure.factor.seconds
+    return TYPICAL_STEPS * step + 3 * structure.factor.seconds * proves
 
 
 def peak_bytes(problem: Problem, structure: Structure, width: int, *, proves: bool) -> float:
     """`proves` says whether S is factorised."""
-    copies = max(VERIFIED_COPIES, SWEEP_COPIES if structure.is_diagonal else LBFGS_COPIES)
-    data = ENTRY_BYTES * len(problem.value) + ROW_BYTES * problem.n + DENSE_BYTES * problem.dense_entries
+    copies = SWEEP_COPIES if structure.is_diagonal else LBFGS_COPIES
+    data = ENTRY_BYTES * len(problem.value) + DENSE_BYTES * problem.dense_entries
     return data + 8 * copies * structure.n * width + (structure.factor.bytes if proves else 0.0)

@@ -66,9 +66,10 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
     if schur != "matrix-free":
         return None
     structure = Structure.of(problem)
-    width = columns.first_columns(structure)
-    proves = costs.peak_bytes(problem, structure, width, proves=True) <= memory
-    return Estimate(costs.solve_seconds(structure, width), costs.peak_bytes(problem, structure, width, proves=proves))
+    widths = columns.least_columns(structure), columns.first_columns(structure)
+    proves = costs.peak_bytes(problem, structure, widths[0], proves=True) <= memory
+    least, first = (costs.peak_bytes(problem, structure, width, proves=proves) for width in widths)
+    return Estimate(costs.solve_seconds(structure, widths[1], proves=proves), least, optional=first - least)
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
@@ -90,7 +91,7 @@ class _Search:
         self.rng, structure, state = np.random.default_rng(run.seed), self.structure, run.resumed_state()
         self.most = min(columns.most_columns(structure), columns.whole_steps(parameters.max_columns or structure.n))
         width = min(self.most, columns.whole_steps(parameters.columns or columns.first_columns(structure)))
-        self.proves = self._fits(width, proves=True)
+        self.proves = self._fits(min(width, columns.least_columns(structure)), proves=True)
         while width > columns.STEP and not self._fits(width, proves=self.proves):
             width -= columns.STEP
         state = state if state and len(state["V"]) == structure.n else None  # Another release may presolve otherwise.
@@ -129,7 +130,7 @@ class _Search:
                 if self._conclude(point, allowed - abs(point.primal - point.dual)):
                     return
             elif self.search_seconds + costs.search_seconds(self.structure, width) <= SEARCH_FRACTION * self._seconds:
-                self._widen(point)
+                self._widen(point, allowed)
             at_rest = error <= AT_REST and self.idle_rounds > 1
             if at_rest or self.idle_rounds > optimiser.stall_rounds or not run.affords(self._seconds):
                 return
@@ -164,7 +165,7 @@ class _Search:
 
     def _conclude(self, point: Iterate, gap: float) -> bool:
         """Tries the proof with this gap, and offers the point where it holds. Returns whether the method is done."""
-        if self._screens(point) and self._widen(point):
+        if self._screens(point) and self._widen(point, gap):
             return False
         shift = DualShift(self.structure, point)
         if self._holds(shift, gap):
@@ -174,7 +175,7 @@ class _Search:
             self.tolerance *= min(TIGHTEN, max(TIGHTEN**5, TIGHTEN * self.run.tolerance / max(worst, 1e-300)))
             return False
         at_saddle = SADDLE * point.stationarity < gap
-        if self._widen(point, surely=at_saddle or not columns.spare_columns(point.V)):
+        if self._widen(point, gap, surely=at_saddle or not columns.spare_columns(point.V)):
             return False
         self.ready = TIGHTEN * min(self.ready, point.stationarity / gap)
         return at_saddle
@@ -203,14 +204,14 @@ class _Search:
     def _offer(self, point: Iterate, shift: DualShift, gap: float) -> float:
         self.latest = None
         self.structure.factor.release()
-        self.other_seconds += 2 * self.structure.factor.seconds
+        self.other_seconds += 2 * self.structure.factor.seconds * self.proves
         y = shift.multipliers(gap)
         return self.run.offer(point_of(self.problem, self.structure, point.V, y), proved=self.proves).worst
 
-    def _widen(self, point: Iterate, *, surely: bool = False) -> bool:
+    def _widen(self, point: Iterate, gap: float, *, surely: bool = False) -> bool:
         """Puts S's lowest directions into V's spare columns, or into new ones, and returns whether it did.
 
-        Unless `surely`, it does so only where one of them shows that V is at a saddle.
+        Unless `surely`, it does so only where one of them shows that V is at a saddle, too deep for this gap.
         """
         V, width, spare = point.V, point.V.shape[1], columns.spare_columns(point.V)
         wider = width if spare > 1 else min(self.most, width + columns.added_columns(width))
@@ -220,7 +221,8 @@ class _Search:
         self.search_seconds += costs.search_seconds(self.structure, width)
         S = self.structure.matrix(self.structure.slack(point.y))
         values, directions = columns.lowest_directions(S, V, columns.added_columns(width), self.rng)
-        (wanted,) = np.nonzero(surely | (-values * float(np.vdot(V, V)) > self.saddle * point.stationarity))
+        needed = -values * float(np.vdot(V, V))
+        (wanted,) = np.nonzero(surely | (needed > max(gap, self.saddle * point.stationarity)))
         if not len(wanted):
             return False
         depths = np.abs(values) * self.structure.n**0.5 / self.structure.cost_norm

@@ -27,14 +27,16 @@ class SlackFactor:
         self._entries = self._lower.data.astype(np.int64)
         self._cholesky: SparseCholesky | None = None
         self.bytes = self.seconds = 0.0
+        self.widest = n  # the most entries in a column, which is one more than the width of the elimination
         try:
             self._cholesky = analyse(self._lower) if n else None
         except FactorTooLargeError:
             self.bytes = math.inf
         if self._cholesky:
             counts = 1.0 + EliminationTree(row, col, self._cholesky.permutation).columns[1]
+            self.widest = int(counts.max())
             # The widest supernode is stored as a square, and takes its updates through a buffer of up to that size.
-            self.bytes = ENTRY_BYTES * counts.sum() + COLUMN_BYTES * n + 6 * counts.max() ** 2
+            self.bytes = ENTRY_BYTES * counts.sum() + COLUMN_BYTES * n + 6.0 * self.widest**2
             self.seconds = float(counts @ counts) / SPARSE_RATE + COLUMN_SECONDS * n
 
     def is_definite(self, values: Floats) -> bool:

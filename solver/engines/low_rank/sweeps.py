@@ -45,6 +45,7 @@ POLL_SECONDS = 0.1
 class Sweeps:
     stall_rounds = 15  # A round is long enough to halve the error.
     V: Floats
+    steps: int | None  # made with momentum, or None while over-relaxation serves
     _previous: Floats  # the V before the last step with momentum
 
     def __init__(
@@ -57,7 +58,6 @@ class Sweeps:
     ) -> None:
         self.structure, self.poll, self.rows = structure, poll, RowUpdates(structure)
         self._adapts, self.beta = relaxation is None, FIRST_BETA if relaxation is None else relaxation - 1
-        self.steps: int | None = None  # with momentum, or None while over-relaxation serves
         self.restart(V)
         if state:
             self.beta, self.steps = state["beta"], state["steps"]
@@ -68,7 +68,7 @@ class Sweeps:
         return self.rows.seconds
 
     def restart(self, V: Floats) -> None:
-        self.steps = None if self.steps is None else 0
+        self.steps = None
         lengths = np.sqrt(np.einsum("ij,ij->i", V, V))
         self._take(V / np.where(np.isinf(self.rows.slack_cost), lengths, np.maximum(lengths, 1))[:, None], np.float32)
         self._smooth = aligned(self.V, np.float64)  # Each round's iterate overwrites the last one's V here.
@@ -89,7 +89,7 @@ class Sweeps:
         self._smooth[:] = self.V
         self.rows.relax(self._smooth, SMOOTHING_BETA, SMOOTHING_SWEEPS)
         iterate = self._iterate(self._smooth, sweeps)
-        if self._adapts and iterate.stationarity > 0 and 0 < self._stationarity < math.inf:
+        if self._adapts and self.steps is None and iterate.stationarity > 0 and 0 < self._stationarity < math.inf:
             self._adapt(iterate.stationarity / self._stationarity, sweeps)
         self._stationarity = iterate.stationarity
         rounding = SINGLE_ACCURACY * self.structure.cost_norm * math.sqrt(len(self.V))
@@ -113,9 +113,7 @@ class Sweeps:
     def _adapt(self, left: float, sweeps: int) -> None:
         """`left` is the fraction of the error that the round has left."""
         beta, rate = self.beta, min(left, 1.0) ** (1 / sweeps)
-        if self.steps is not None:
-            self.steps //= 2 if left > 1 else 1  # An error that grows has too much momentum.
-        elif left > POOR_ROUND and beta > TRUSTED_BETA and len(self.structure.colour_starts) > 3:
+        if left > POOR_ROUND and beta > TRUSTED_BETA and len(self.structure.colour_starts) > 3:
             self.steps = round(FRICTION * beta / (1 - beta))  # This starts the momentum at β.
             self._take(self._smooth, self.V.dtype.type)
         elif rate > beta**NEARLY_BEST:
