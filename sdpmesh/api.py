@@ -43,12 +43,14 @@ def solve(
     on_iteration: Callable[[Iteration], bool | None] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    client: Any = None,
     **options: Any,
 ) -> Result:
     """Solves a problem, or the one in a file. The keywords are the command line's options, such as `tolerance=1e-6`.
 
     `on_iteration` gets each row of the iteration table, and cancels the solve by returning True. `workers` starts that
-    many worker processes, and `scheduler` uses an existing Dask cluster; otherwise the solve runs in this process.
+    many worker processes. `scheduler`, an address, or `client`, a Dask client, uses an existing Dask cluster.
+    Without any of the three, the solve runs in this process.
     """
     settings, stop = Options.from_mapping(options), threading.Event()
 
@@ -58,7 +60,8 @@ def solve(
 
     if not isinstance(problem, str | PathLike | bytes):
         _check_problem(problem)
-    return solve_with(problem, settings, Hooks(on_iteration=report, cancelled=stop.is_set), workers, scheduler)
+    hooks = Hooks(on_iteration=report, cancelled=stop.is_set)
+    return solve_with(problem, settings, hooks, workers, scheduler, client)
 
 
 def solve_sdlcp(
@@ -83,8 +86,10 @@ def solve_sdlcp(
     return solve_with(problem, settings, Hooks(on_iteration=on_iteration), None, None)
 
 
-def solve_with(source: Any, options: Options, hooks: Hooks, workers: int | None, scheduler: str | None) -> Result:
-    if workers is None and scheduler is None:
+def solve_with(
+    source: Any, options: Options, hooks: Hooks, workers: int | None, scheduler: str | None, client: Any = None
+) -> Result:
+    if workers is None and scheduler is None and client is None:
         from sdpmesh.solver.driver import pipeline
         from sdpmesh.solver.io.solving import solve_file
 
@@ -92,11 +97,13 @@ def solve_with(source: Any, options: Options, hooks: Hooks, workers: int | None,
         return run(source, options, hooks)
     if workers is not None and scheduler is not None:
         raise InputError("give workers or scheduler, not both")
+    if client is not None and (workers is not None or scheduler is not None):
+        raise InputError("give client without workers or scheduler")
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}")
-    from sdpmesh.workers import solve_on_cluster
+    from sdpmesh.workers.single import solve_on_cluster
 
-    return solve_on_cluster(source, options, hooks, workers=workers, scheduler=scheduler)
+    return solve_on_cluster(source, options, hooks, workers=workers, scheduler=scheduler, client=client)
 
 
 def _check_problem(problem: Any) -> None:

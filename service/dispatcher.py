@@ -8,6 +8,7 @@ from sdpmesh.service.logs import log_job, logger
 from sdpmesh.service.metrics import Metrics
 from sdpmesh.service.schemas import Job
 from sdpmesh.service.settings import Settings
+from sdpmesh.service.states import State
 from sdpmesh.service.store.disk import DiskFullError
 from sdpmesh.service.store.jobs import JobStore
 from sdpmesh.solver.core.memory import available_memory
@@ -64,11 +65,17 @@ class Dispatcher:
                 self._expire()
                 while not self._stopping.is_set() and self._start_next():
                     pass
+                self._cluster.announce(self._waiting_for_slots)
             except DiskFullError:
                 pass  # jobs stay queued until there is room
             except Exception:
                 logger.exception("the dispatcher failed, and goes on")
             self._woken.wait(TICK_SECONDS)
+
+    def _waiting_for_slots(self) -> int:
+        """The queued jobs that more workers would let start."""
+        queued, most = self._store.counts()[State.QUEUED], self._settings.max_running
+        return queued if most is None else min(queued, max(0, most - len(self._running)))
 
     def _expire(self) -> None:
         if self._settings.retention_seconds is not None:

@@ -6,10 +6,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 from sdpmesh.service.logs import log_job
 from sdpmesh.service.metrics import Metrics
-from sdpmesh.service.schemas import Error, Job, Progress
+from sdpmesh.service.schemas import Error, Job, Progress, Usage
 from sdpmesh.service.store.disk import CHECKPOINT, PROBLEM, DiskFullError
 from sdpmesh.service.store.jobs import JobStore
 from sdpmesh.solver.core.errors import InputError, LimitError
@@ -30,6 +31,7 @@ class Execution:
         self._job, self._store, self._metrics, self._stopping = job, store, metrics, stopping
         self._notes: list[str] = []
         self._warned = False
+        self._usage: Usage | None = None
         self._first_mu: float | None = None
         self._fraction = job.progress.fraction if job.progress else 0.0
 
@@ -67,6 +69,7 @@ class Execution:
             on_note=self._on_note,
             on_problem=self._on_problem,
             on_checkpoint=self._on_checkpoint,
+            on_usage=self._on_usage,
             cancelled=self.cancelled.is_set,
         )
         outcome = cluster.run(cluster_job.Job(job.id, source, options, checkpoint, checkpoint_seconds), watcher)
@@ -80,7 +83,11 @@ class Execution:
         self._first_mu = self._first_mu or iteration.mu
         self._fraction = max(self._fraction, fraction_done(iteration, self._first_mu, self._job.options["tolerance"]))
         with self._ignoring_full_disk():
-            self._store.record_iteration(self._job.id, Progress(**iteration.to_dict(), fraction=self._fraction))
+            progress = Progress(**iteration.to_dict(), fraction=self._fraction, usage=self._usage)
+            self._store.record_iteration(self._job.id, progress)
+
+    def _on_usage(self, usage: dict[str, Any]) -> None:
+        self._usage = Usage(**usage)
 
     def _on_note(self, note: str) -> None:
         if note not in self._notes:  # a solve that resumes says the same again

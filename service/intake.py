@@ -60,7 +60,7 @@ def examine(upload: Path, form: Form | None, max_time_limit: float | None) -> Su
 def _estimated_bytes(problem: Any, options: Options) -> float:
     if not isinstance(problem, Problem):
         return problem.bytes_needed
-    with limiting(options.memory_limit, on_worker=True):
+    with limiting(options.memory_limit, interpreter=0.0):
         memory = engine_memory(problem, problem)
         try:
             return plans(problem, options, memory)[0].peak_bytes

@@ -78,10 +78,21 @@ class Iteration(BaseModel):
     details: dict[str, float | None] = Field(examples=[{"cg_iterations": 14, "active_blocks": 3}])
 
 
+class Usage(BaseModel):
+    """Who has computed for the job since its driver started, and for how long."""
+
+    worker: str = Field(description="The worker that drives it", examples=["worker-1"])
+    tasks_by_worker: dict[str, int] = Field(description="The Schur tasks of each worker")
+    seconds: float = Field(description="In all; what the next two leave of them was the driver's own work")
+    assembly_seconds: float
+    factorization_seconds: float
+
+
 class Progress(Iteration):
     """The latest iteration."""
 
     fraction: float = Field(description="From 0 to 1: the digits gained, of those that the tolerance asks for")
+    usage: Usage | None = None
 
 
 class Iterations(BaseModel):

@@ -1,5 +1,1 @@
-"""Runs a job on a Dask cluster, and scatters the pieces of its Schur matrix."""
-
-from sdpmesh.workers.single import solve_on_cluster
-
-__all__ = ["solve_on_cluster"]
+"""Runs jobs as Dask tasks, and holds their Schur matrices on the workers."""

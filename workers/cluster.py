@@ -1,44 +1,47 @@
-"""A Dask cluster that runs jobs: embedded in this machine's loopback, or behind an existing scheduler.
+"""A Dask cluster that runs jobs: embedded on this machine's loopback, or behind an existing scheduler.
 
-Dask is imported late here and in the two modules below this one, so that embedded processes start meanwhile.
+Dask is imported late here and in the modules below this one, so that the embedded processes start meanwhile.
 """
 
 from __future__ import annotations
 
 import logging
 import math
-import pickle
-import threading
 import time
-from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sdpmesh.solver.core.errors import InputError
-from sdpmesh.workers.attempt import Attempt, Interrupted
+from sdpmesh.workers.attempt import Attempt
 from sdpmesh.workers.build import build
 from sdpmesh.workers.connection import Connection, View, check_address
-from sdpmesh.workers.errors import ClusterError, JobCancelled, JobFailed
+from sdpmesh.workers.embedded import EmbeddedCluster
+from sdpmesh.workers.errors import ClusterError, JobCancelled, JobFailed, WorkerLost
+from sdpmesh.workers.info import WorkerInfo
 from sdpmesh.workers.job import Job, Outcome, Watcher
-from sdpmesh.workers.processes import Processes
-from sdpmesh.workers.roster import Member, neighbours
+from sdpmesh.workers.tasks import new_key
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 logger = logging.getLogger(__name__)
 
-ATTEMPTS = 4  # a job that brings down its worker this often is taken for the cause
+# A job that loses its driver this often in a row, without reaching a later checkpoint, is taken for the cause.
+ATTEMPTS = 4
+# After each such loss, checkpoints come this many times sooner.
+SOONER = 20
 MOST_WORKERS = 512  # embedded ones
-RECHECK_SECONDS = 0.05
-WAITING_SECONDS = 0.25
 START_SECONDS = 120.0  # for embedded workers on a loaded machine
-JOIN_SECONDS = 20.0  # for an existing scheduler to show a worker
+# An adaptive cluster is told of at most this many queued jobs.
+MOST_ANNOUNCED = 100
 
 
 class Cluster:
     """It returns at once and connects in the background. Any number of threads may run jobs on it.
 
-    `threads` caps each embedded worker's cores. `patience` bounds how long a job waits while there is no worker.
+    Of a `client` it takes the scheduler's address and the security settings, and leaves the client itself alone.
+    `threads` caps each embedded worker's cores. `patience` bounds how long a job waits while there is no scheduler.
     """
 
     def __init__(
@@ -46,6 +49,7 @@ class Cluster:
         workers: int | None = None,
         address: str | None = None,
         *,
+        client: Client | None = None,
         threads: int | None = None,
         patience: float | None = None,
     ) -> None:
@@ -53,14 +57,15 @@ class Cluster:
             raise InputError("give a number of workers or a scheduler's address, not both")
         if workers is not None and not 1 <= workers <= MOST_WORKERS:
             raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}")
-        if address is not None:
+        if client is not None:
+            address = _address_of(client)
+        elif address is not None:
             check_address(address)
-        self._address, self._patience = address, patience
-        self._processes = Processes(workers or _cores(), threads) if address is None else None
-        self._build = None if self._processes else build()  # embedded workers run this very installation
-        self._connection = Connection(lambda: self.address, self._build)
-        self._freed = threading.Condition()
-        self._taken: Counter[str] = Counter()
+        self._address, self._patience = address, patience or math.inf
+        self._embedded = EmbeddedCluster(workers or _cores(), threads) if address is None else None
+        required = None if self._embedded else build()  # embedded workers run this very installation
+        self._connection = Connection(lambda: self.address, required, client.security if client else None)
+        self._announced: list[Future] = []
 
     def __enter__(self) -> Self:
         return self
@@ -71,141 +76,111 @@ class Cluster:
     @property
     def address(self) -> str | None:
         """The scheduler's. An embedded one has none while it starts."""
-        return self._processes.address if self._processes else self._address
+        return self._embedded.address if self._embedded else self._address
 
     def ready(self) -> bool:
-        return bool(self._connection.view.members)
+        return bool(self._connection.view.workers)
 
     def slots(self) -> int:
         """How many jobs can run at once."""
-        return sum(member.slots for member in self._connection.view.members)
+        return sum(worker.nthreads for worker in self._connection.view.workers)
+
+    def announce(self, queued: Callable[[], int]) -> None:
+        """Shows an adaptive cluster how many jobs wait for a slot, as tasks that no worker has the resource for."""
+        if self._embedded or (client := self._connection.view.client) is None or client.status != "running":
+            return
+        count = min(queued(), MOST_ANNOUNCED)
+        kept = [future for future in self._announced if future.status == "pending"][:count]
+        missing = range(len(kept), count)
+        self._announced = kept + [client.submit(int, key=new_key("queued"), resources={"sdpmesh": 1}) for _ in missing]
 
     def describe(self) -> dict[str, Any]:
         view = self._connection.view
-        workers = [_describe(member) for member in view.members]
-        blank = dict.fromkeys(("threads", "cores", "cpu", "memory"), 0) | {
-            "memory_limit": None,
-            "pid": None,
-            "jobs": (),
-        }
-        workers += [{"name": where, "address": where, **blank, "error": why} for where, why in view.refused.items()]
+        blank = {"threads": 0, "cores": 0, "cpu": 0, "memory": 0, "memory_limit": None, "pid": None, "jobs": ()}
+        refused = [{"name": where, "address": where, **blank, "error": why} for where, why in view.refused.items()]
         return {
             "address": self.address,
-            "embedded": self._processes is not None,
+            "embedded": self._embedded is not None,
             "connected": view.client is not None,
             "error": view.error or next(iter(view.refused.values()), None),
-            "workers": workers,
+            "workers": [*map(_describe, view.workers), *refused],
         }
 
     def wait(self, timeout: float | None = None, cancelled: Callable[[], bool] | None = None) -> None:
-        """Returns once every worker is usable. Raises ClusterError where the cluster cannot be used as it is.
+        """Returns once it is connected, and the embedded workers are there. Raises ClusterError for a refused worker.
 
-        Without a `timeout`, one failed attempt to reach an existing scheduler is enough for that.
+        Without a `timeout`, one failed attempt to reach an existing scheduler raises it too.
         """
-        expected = self._processes.count if self._processes else 1
-        deadline = time.monotonic() + (timeout or (START_SECONDS if self._processes else JOIN_SECONDS))
+        expected, asked = self._embedded.count if self._embedded else 0, time.monotonic()
         while not (cancelled and cancelled()):
-            view = self._connection.call(self._connection.survey())
-            if view.refused or (view.error and not self._processes and timeout is None):
+            view = self._connection.next_view()
+            if view.refused or (view.error and not self._embedded and timeout is None):
                 raise ClusterError(self._trouble(view))
-            if len(view.members) >= expected and not view.unchecked:
+            if view.time > asked and len(view.workers) >= expected:
                 return
-            if time.monotonic() > deadline:
+            if time.monotonic() > asked + (timeout or START_SECONDS):
                 raise ClusterError(self._trouble(view))
-            time.sleep(RECHECK_SECONDS)
 
     def run(self, job: Job, watcher: Watcher | None = None) -> Outcome:
-        """Runs a job to its end, from its latest checkpoint again whenever its worker or the scheduler dies.
+        """Runs a job to its end, from its latest checkpoint again whenever its driver or the scheduler is lost.
 
         Raises InputError for a refused input, JobFailed, JobCancelled, or ClusterError.
         """
-        watcher, latest = watcher or Watcher(), [job.checkpoint]
-        history: list[str] = []
-
-        def on_checkpoint(checkpoint: bytes) -> None:
-            latest[0] = checkpoint
-            if watcher.on_checkpoint:
-                watcher.on_checkpoint(checkpoint)
-
-        while len(history) < ATTEMPTS:
-            request = pickle.dumps((replace(job, checkpoint=latest[0]), self._build, history), pickle.HIGHEST_PROTOCOL)
+        watcher, notes = watcher or Watcher(), list[str]()
+        reached, fruitless = 0, 0
+        while fruitless < ATTEMPTS:
+            attempt = Attempt(self._connection, self._connected(watcher), job, watcher)
             try:
-                return self._attempt(job.id, request, replace(watcher, on_checkpoint=on_checkpoint))
-            except Interrupted as reason:
-                logger.warning("job %s: %s", job.id, reason)
-                history.append(str(reason))
+                return attempt.run(notes, lambda: self._check(watcher))
+            except WorkerLost as loss:
+                if attempt.worker is None or self._connection.closed:
+                    self._connection.next_view()
+                    continue
+                logger.warning("job %s: %s", job.id, loss)
+                notes.append(str(loss))
                 if watcher.on_note:
-                    watcher.on_note(str(reason))
+                    watcher.on_note(str(loss))
+            if attempt.checkpoint and attempt.checkpoint[0] > reached:
+                reached, fruitless, job = attempt.checkpoint[0], 0, replace(job, checkpoint=attempt.checkpoint[1])
+            else:  # workers may live for less than the time between two checkpoints
+                fruitless, job = fruitless + 1, replace(job, checkpoint_seconds=job.checkpoint_seconds / SOONER)
         raise JobFailed(
-            f"gave up after {ATTEMPTS} attempts: {'; '.join(history)}. "
+            f"gave up after {ATTEMPTS} attempts without progress: {'; '.join(notes[-ATTEMPTS:])}. "
             "A worker that dies again and again has most often run out of memory, so try a lower memory_limit"
         )
 
     def close(self) -> None:
-        """Jobs under way raise ClusterError, and their workers drop them."""
+        """Jobs under way raise ClusterError, and their drivers stop."""
         self._connection.close()
-        if self._processes:
-            self._processes.close()
+        if self._embedded:
+            self._embedded.close()
 
-    def _attempt(self, name: str, request: bytes, watcher: Watcher) -> Outcome:
-        call, cancelled = self._connection.call, watcher.cancelled or bool
-        while True:
-            attempt = self._take_worker(watcher)
-            try:
-                if not call(attempt.start(request)):
-                    time.sleep(RECHECK_SECONDS)
-                    continue
-                logger.info("job %s: runs on %s", name, attempt.member.name)
-                while True:
-                    for event, arguments in call(attempt.events(cancelled())):
-                        if event == "end":
-                            return _outcome(*arguments)
-                        if callback := getattr(watcher, event):
-                            callback(*arguments)
-            except Interrupted:
-                if self._connection.closed:
-                    raise ClusterError("the cluster was closed") from None
-                raise
-            finally:
-                with suppress(ClusterError):
-                    call(attempt.release())
-                with self._freed:
-                    self._taken -= Counter([attempt.member.address])
-                    self._freed.notify()
-
-    def _take_worker(self, watcher: Watcher) -> Attempt:
-        """Waits for a worker with a free slot, on the least busy machine."""
-        last_seen = time.monotonic()
-        while True:
-            if watcher.cancelled and watcher.cancelled():
-                raise JobCancelled
-            view = self._connection.call(self._connection.survey())
-            if view.members:
-                last_seen = time.monotonic()
-            elif (view.refused and not view.unchecked) or time.monotonic() - last_seen > (self._patience or math.inf):
+    def _connected(self, watcher: Watcher) -> View:
+        view, deadline = self._connection.view, time.monotonic() + self._patience
+        self._check(watcher)
+        while view.client is None:
+            if time.monotonic() > deadline:
                 raise ClusterError(self._trouble(view))
-            with self._freed:
-                member = self._freest(view.members)
-                if member is not None and view.client is not None:
-                    self._taken[member.address] += 1
-                    return Attempt(self._connection, view.client, member)
-                self._freed.wait(WAITING_SECONDS)
+            view = self._connection.next_view()
+            self._check(watcher)
+        return view
 
-    def _freest(self, members: list[Member]) -> Member | None:
-        def load(member: Member) -> int:
-            return max(self._taken[member.address], len(member.card.jobs))
-
-        def crowding(member: Member) -> tuple[int, float, float]:
-            return load(member), sum(map(load, neighbours(member, members))) / member.card.cores, -member.card.threads
-
-        return min((one for one in members if one.running and load(one) < one.slots), key=crowding, default=None)
+    def _check(self, watcher: Watcher) -> None:
+        """Ends the wait of a job that has no driver yet."""
+        view = self._connection.view
+        if self._connection.closed:
+            raise ClusterError("the cluster was closed")
+        if watcher.cancelled and watcher.cancelled():
+            raise JobCancelled
+        if view.refused and not view.workers:
+            raise ClusterError(self._trouble(view))
 
     def _trouble(self, view: View) -> str:
         if view.refused or view.error:
             return view.error or "; ".join(view.refused.values())
-        if self._processes:
-            return f"only {len(view.members)} of {self._processes.count} embedded workers started"
-        return f"the Dask scheduler at {self.address} has no usable worker"
+        if self._embedded:
+            return f"only {len(view.workers)} of {self._embedded.count} embedded workers started"
+        return f"the Dask scheduler at {self.address} does not answer"
 
 
 def _cores() -> int:
@@ -214,22 +189,26 @@ def _cores() -> int:
     return CPU_COUNT
 
 
-def _outcome(ending: Outcome | Exception) -> Outcome:
-    if isinstance(ending, Exception):
-        raise ending
-    return ending
+def _address_of(client: Client) -> str:
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
+    if client.scheduler is None or client.status != "running":
+        raise ClusterError("the Dask client is not connected to a scheduler")
+    return client.scheduler.address
 
 
-def _describe(member: Member) -> dict[str, Any]:
+def _describe(worker: WorkerInfo) -> dict[str, Any]:
     return {
-        "name": member.name,
-        "address": member.address,
-        "threads": member.slots,
-        "cores": member.card.threads,
-        "cpu": member.cpu,
-        "memory": member.memory,
-        "memory_limit": member.memory_limit,
-        "jobs": list(member.card.jobs),
-        "pid": member.card.pid,
+        "name": worker.name,
+        "address": worker.address,
+        "threads": worker.nthreads,
+        "cores": worker.metrics.threads,
+        "cpu": worker.cpu,
+        "memory": worker.memory,
+        "memory_limit": worker.memory_limit,
+        "jobs": list(worker.metrics.jobs),
+        "pid": worker.metrics.pid,
         "error": None,
     }

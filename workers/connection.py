@@ -1,31 +1,29 @@
-"""The caller's link to the scheduler. It reconnects by itself, and equips or refuses each worker that appears."""
+"""The caller's Dask client. A new one takes its place whenever the scheduler has been away."""
 
 from __future__ import annotations
 
-import asyncio
 import logging
+import pickle
 import threading
-from collections.abc import Callable, Coroutine
-from concurrent.futures import CancelledError
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any
 
-from sdpmesh.workers.build import build
 from sdpmesh.workers.errors import ClusterError
-from sdpmesh.workers.roster import Member, read_roster
+from sdpmesh.workers.info import PLUGIN, WorkerInfo, read_workers, scheduler_info
+from sdpmesh.workers.job import TOPIC
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Security, WorkerPlugin
 
 logger = logging.getLogger(__name__)
-T = TypeVar("T")
 
 CONNECT_SECONDS = 5.0
-SURVEY_SECONDS = 0.5
-ANSWER_SECONDS = 1.5  # a caller that waits for a worker has to notice a cancellation meanwhile
-EAGER_SURVEY_SECONDS = 0.05  # while an embedded scheduler starts
+# How often the list of workers is read: as often as they send heartbeats, or more often while someone waits for one.
+REFRESH_SECONDS, EAGER_SECONDS = 0.5, 0.03
 
 
 @dataclass(frozen=True)
@@ -34,9 +32,9 @@ class View:
 
     client: Client | None = None
     error: str | None = None  # why there is no client, once an attempt has failed
-    members: list[Member] = field(default_factory=list)
+    workers: list[WorkerInfo] = field(default_factory=list)
     refused: dict[str, str] = field(default_factory=dict)  # by address, why a worker cannot be used
-    unchecked: int = 0
+    time: float = 0.0  # on the monotonic clock, when the scheduler was asked
 
 
 def check_address(address: str) -> None:
@@ -50,142 +48,100 @@ def check_address(address: str) -> None:
         raise ClusterError(f"a scheduler's address is like tcp://HOST:8786 or tls://HOST:8786, not {address!r}")
 
 
+def installer() -> WorkerPlugin:
+    """Sets up `SolverPlugin`. A local class is pickled by value, so a worker without sdpmesh can say so and go on."""
+    from distributed import WorkerPlugin
+
+    class Installer(WorkerPlugin):
+        name, idempotent = PLUGIN, True
+
+        async def setup(self, worker: Any) -> None:
+            self.plugin: Any = WorkerPlugin()
+            try:
+                from sdpmesh.workers.driver import SolverPlugin
+
+                self.plugin = SolverPlugin()
+                self.plugin.setup(worker)
+            except Exception as error:
+                self.plugin, fault = WorkerPlugin(), f"cannot import sdpmesh ({error})"
+                worker.metrics[PLUGIN] = lambda worker: {"error": fault}
+            await worker.heartbeat()
+
+        def transition(self, *arguments: Any, **details: Any) -> None:
+            self.plugin.transition(*arguments, **details)
+
+        def teardown(self, worker: Any) -> None:
+            self.plugin.teardown(worker)
+
+    return Installer()
+
+
 class Connection:
-    """Dask's client lives on an event loop in a thread of its own. `required` is the workers' build, if any."""
+    """`build` is the one that workers must have, if any. `inboxes` takes the events of jobs, by their tasks' keys."""
 
-    def __init__(self, address: Callable[[], str | None], required: str | None) -> None:
-        from distributed import Client
-
-        self._dial = partial(Client, asynchronous=True, set_as_default=False, timeout=CONNECT_SECONDS, name="sdpmesh")
+    def __init__(self, address: Callable[[], str | None], build: str | None, security: Security | None) -> None:
         self.view = View()
+        self.inboxes: dict[str, SimpleQueue[Any]] = {}
         self.closed = False
-        self._address, self._required = address, required
-        self._checks: dict[str, asyncio.Task[str | None]] = {}
-        self._lock = threading.Lock()
-        self._stop = asyncio.Event()
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._serve, name="sdpmesh-connection", daemon=True)
+        self._address, self._build, self._security = address, build, security
+        self._wanted = threading.Event()
+        self._thread = threading.Thread(target=self._keep_connected, name="sdpmesh-connection", daemon=True)
         self._thread.start()
 
-    def call(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        """Runs it on the client's loop, and waits. Closing the connection ends the wait."""
-        with self._lock:
-            answer = None if self.closed else asyncio.run_coroutine_threadsafe(coroutine, self._loop)
-        if answer is None:
-            coroutine.close()
-        else:
-            with suppress(CancelledError):
-                return answer.result()
-        raise ClusterError("the cluster was closed")
-
-    async def survey(self) -> View:
-        """The cluster as it is now, or an empty view where the scheduler does not answer soon."""
-        client = self.view.client
-        if client is not None:
-            try:
-                async with asyncio.timeout(ANSWER_SECONDS):
-                    await self._survey(client)
-            except (OSError, RuntimeError):  # the monitor deals with a broken connection
-                return View()
+    def next_view(self) -> View:
+        """Asks for a fresh view, and waits a moment for it."""
+        self._wanted.set()
+        time.sleep(EAGER_SECONDS)
         return self.view
 
     def close(self) -> None:
-        with self._lock:
-            if not self.closed:
-                self.closed = True
-                self._loop.call_soon_threadsafe(self._stop.set)
-        self._thread.join(CONNECT_SECONDS)
+        self.closed = True
+        self._wanted.set()
+        self._thread.join(1.0)  # an attempt to connect may last longer, and ends by itself
         self.view = View(error="the cluster was closed")
 
-    def _serve(self) -> None:
-        async def main() -> None:
-            monitor = asyncio.create_task(self._monitor())
-            await self._stop.wait()
-            monitor.cancel()
-            await asyncio.wait([monitor], timeout=1.0)
+    def _keep_connected(self) -> None:
+        from distributed import Client
 
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(main())
-
-    async def _monitor(self) -> None:
+        options: dict[str, Any] = {"set_as_default": False, "timeout": CONNECT_SECONDS, "name": "sdpmesh"}
         while not self.closed:
             if (address := self._address()) is None:
-                await asyncio.sleep(EAGER_SURVEY_SECONDS)
+                time.sleep(EAGER_SECONDS)
                 continue
+            client = None
             try:
-                await self._stay_connected(address)
+                client = Client(address, security=self._security, **options)
+                logger.info("connected to the Dask scheduler at %s", address)
+                self._follow(client)
             except Exception as cause:
                 reason = cause.__cause__ or cause
                 error = f"cannot reach the Dask scheduler at {address}: {str(reason) or type(reason).__name__}"
                 if self.view.error is None:
                     logger.info("%s", error)
                 self.view = View(error=error)
-                await asyncio.sleep(SURVEY_SECONDS)
+                time.sleep(EAGER_SECONDS)
+            finally:
+                with suppress(Exception):
+                    client and client.close(timeout=1.0)
 
-    async def _stay_connected(self, address: str) -> None:
-        client = self._dial(address)
-        try:
-            await client
-            logger.info("connected to the Dask scheduler at %s", address)
-            self.view = View(client)
-            while client.status == "running":
-                survey = asyncio.create_task(self._survey(client))
-                try:
-                    # Dask would redial a dead scheduler for long, so watch the client's own connection meanwhile.
-                    while client.status == "running" and not survey.done():
-                        await asyncio.wait([survey], timeout=SURVEY_SECONDS)
-                finally:
-                    survey.cancel()
-                if survey.done():
-                    survey.result()
-                    await asyncio.sleep(SURVEY_SECONDS)
-            raise ConnectionError("the connection was lost")
-        finally:
-            self.view = View(error=self.view.error)
-            with suppress(Exception):
-                await client.close(timeout=1.0)
+    def _follow(self, client: Client) -> None:
+        """Dask's client would join a restarted scheduler by itself, but without its plugin and its subscription."""
+        scheduler = scheduler_info(client)["id"]
+        client.subscribe_topic(TOPIC, self._deliver)
+        client.register_plugin(installer())
+        while not self.closed:
+            self._wanted.clear()
+            asked = time.monotonic()
+            if client.status != "running" or (info := scheduler_info(client))["id"] != scheduler:
+                raise ConnectionError("the connection was lost")
+            usable, refused = read_workers(info, self._build)
+            for worker in refused.keys() - self.view.refused.keys():
+                logger.warning("%s", refused[worker])
+            self.view = View(client, None, usable, refused, asked)
+            self._wanted.wait(REFRESH_SECONDS)
+        client.unsubscribe_topic(TOPIC)
 
-    async def _survey(self, client: Client) -> None:
-        if client.status != "running":
-            raise ConnectionError("the connection was lost")
-        identity = await client.scheduler.identity(n_workers=-1)
-        members = read_roster(identity, self._required)
-        strangers = identity["workers"].keys() - {member.address for member in members}
-        self._checks = {
-            address: self._checks.get(address)
-            or asyncio.create_task(self._check(client, address, identity["workers"][address]["name"]))
-            for address in strangers
-        }
-        refused = {address: why for address, check in self._checks.items() if check.done() and (why := check.result())}
-        if self.view.client is client:
-            self.view = View(client, None, members, refused, len(strangers) - len(refused))
-
-    async def _check(self, client: Client, address: str, name: str) -> str | None:
-        """Installs the agent on a plain Dask worker, or says why it cannot be used."""
-        required = self._required
-
-        # A local function is pickled by value, so it also runs where sdpmesh is missing.
-        async def equip(dask_worker: Any) -> str | None:
-            try:
-                from sdpmesh.workers.build import build
-
-                if required not in (None, build()):
-                    return f"has sdpmesh {build()}"
-                from sdpmesh.workers.agent import install
-            except ImportError as error:
-                return f"cannot import sdpmesh ({error})"
-            install(dask_worker)
-            await dask_worker.heartbeat()
-            return None
-
-        try:
-            fault = (await client.run(equip, workers=[address]))[address]
-        except OSError:
-            self._checks.pop(address, None)  # it has left, or is asked again
-            return None
-        except Exception as error:
-            fault = f"cannot run sdpmesh ({type(error).__name__}: {error})"
-        if fault is None:
-            return None
-        logger.warning("%s", why := f"worker {name} at {address} {fault}; install sdpmesh {build()} there")
-        return why
+    def _deliver(self, event: tuple[float, Any]) -> None:
+        key, packed = event[1]
+        if inbox := self.inboxes.get(key):
+            inbox.put(pickle.loads(packed))

@@ -1,31 +1,121 @@
-"""The cost model behind `scatter=auto`. benchmarks/scaling.py fits the same formula to measured runs."""
+"""How M is cut into block columns, and the cost model behind `scatter=auto`. benchmarks/scaling.py checks it."""
+
+from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
 
-# One message to a helper and its answer, with both event loops competing for the GIL.
-LATENCY = 0.003
-# Bytes a second through the driving worker: loopback, and gigabit Ethernet.
-LOCAL_BANDWIDTH, NETWORK_BANDWIDTH = 5e8, 1e8
-# Below this much time on the driver alone, uneven pieces and each helper's `prepare` eat the gain.
-LEAST_SECONDS = 0.1
+from sdpmesh.solver.schur.scatter import MatrixCost
+
+# Seconds from the end of a task to the start of one that depends on it; the scheduler's and the client's own time for
+# each task; and one call of an actor.
+TASK_LATENCY, TASK_SECONDS, ACTOR_SECONDS = 0.005, 0.002, 0.002
+# Bytes a second into or out of one worker: over loopback, and over gigabit Ethernet.
+LOCAL_BANDWIDTH, NETWORK_BANDWIDTH = 1e9, 1e8
+# The solves that an iteration usually makes with one factor.
+SOLVES = 5
 # The estimates are rough, so scatter only for a clear gain.
 MARGIN = 0.8
+# A worker gets this many block columns, for an even load, while their width stays in the range below. Narrower ones
+# cost more in tasks than they gain, and wider ones keep the other workers waiting for the next panel.
+COLUMNS_PER_WORKER = 8
+LEAST_WIDTH, MOST_WIDTH = 512, 1024
+# A task assembles several block columns where one would take less time than this.
+ASSEMBLY_TASK_SECONDS = 0.05
+# Besides its own block columns, a worker may hold so many of the others' at once.
+PANELS_IN_TRANSIT = 3
+# Where memory is short, there are this many times as many block columns, so that those panels are small.
+FINER = (1, 2, 4, 8, 16)
+# Only a triangle is held, so with the narrowest columns the workers hold an m×m matrix this many times their memory.
+MATRIX_PER_MEMORY = 1.6
 
 
-def levels(lanes: int) -> int:
-    """The messages that follow one another in a round: the pieces, then each level of the tree."""
-    return 1 + math.ceil(math.log2(lanes))
+@dataclass(frozen=True)
+class Partition:
+    """M's columns in `count` blocks, which go to the workers in the order 0, 1, …, P − 1, P − 1, …, 1, 0, 0, 1, ….
+
+    That evens out the falling heights, and lets a worker do two steps of a triangular solve in a row.
+    """
+
+    m: int
+    workers: int
+    count: int
+    itemsize: int
+    assembly_seconds: float
+
+    @classmethod
+    def of(cls, cost: MatrixCost, workers: int, capacity: float = math.inf) -> Partition | None:
+        """None where a worker with `capacity` bytes cannot hold its part, however narrow the columns."""
+        m, workers = cost.m, min(workers, cost.m)
+        width = min(MOST_WIDTH, max(LEAST_WIDTH, m / (COLUMNS_PER_WORKER * workers)))
+        rounds = max(1, round(m / width / (2 * workers)))
+        options = (
+            cls(m, workers, min(m, 2 * workers * rounds * finer), cost.itemsize, cost.assembly_seconds)
+            for finer in FINER
+        )
+        return next((option for option in options if option.worker_bytes <= capacity), None)
+
+    def start(self, column: int) -> int:
+        return self.m * column // self.count
+
+    def shape(self, column: int) -> tuple[int, int]:
+        return self.start(column + 1) - self.start(column), self.m - self.start(column)
+
+    def size(self, column: int) -> int:
+        return self.itemsize * math.prod(self.shape(column))
+
+    def owner(self, column: int) -> int:
+        place = column % (2 * self.workers)
+        return min(place, 2 * self.workers - 1 - place)
+
+    @cached_property
+    def columns(self) -> list[list[int]]:
+        """Each worker's."""
+        owned: list[list[int]] = [[] for _ in range(self.workers)]
+        for column in range(self.count):
+            owned[self.owner(column)].append(column)
+        return owned
+
+    @cached_property
+    def assemblies(self) -> list[list[list[int]]]:
+        """Each worker's columns in the groups that one task assembles."""
+        size = math.ceil(ASSEMBLY_TASK_SECONDS * self.count / max(self.assembly_seconds, ASSEMBLY_TASK_SECONDS))
+        return [[own[first : first + size] for first in range(0, len(own), size)] for own in self.columns]
+
+    @cached_property
+    def runs(self) -> list[tuple[int, list[int]]]:
+        """The stretches of consecutive columns that have one owner, with that owner."""
+        return [(owner, list(run)) for owner, run in groupby(range(self.count), self.owner)]
+
+    @property
+    def worker_bytes(self) -> int:
+        return sum(map(self.size, self.columns[0])) + (self.workers > 1) * PANELS_IN_TRANSIT * self.size(0)
+
+    @property
+    def tasks(self) -> int:
+        """Of one factorisation: assemblies, panels, updates, and an actor on each worker but the driver's."""
+        updates = sum(max(0, own[-1] - 1) for own in self.columns)
+        return sum(map(len, self.assemblies)) + self.count + updates + self.workers - 1
+
+    @property
+    def bytes_moved(self) -> int:
+        """In one factorisation. A panel goes to each other worker that has a later column."""
+        return sum(self.size(k) for p, own in enumerate(self.columns) for k in range(own[-1]) if self.owner(k) != p)
 
 
-def round_seconds(
-    seconds: float, bytes_moved: float, cores: int, lanes: int, bandwidth: float, latency: float = LATENCY
-) -> float:
-    """The time of one round, for work that takes `seconds` on one core."""
-    return seconds / cores + bytes_moved / bandwidth + latency * levels(lanes)
+def matrix_seconds(cost: MatrixCost, partition: Partition, cores: float, bandwidth: float) -> float:
+    """One iterate's assembly, factorisation and solves, on workers with that many cores in all."""
+    count, workers, transfers = partition.count, partition.workers, partition.bytes_moved / bandwidth
+    # The panels follow one another: each is updated, factorised and sent to all workers by its owner alone.
+    critical_path = 4.5 / count * cost.factor_seconds * workers / cores + transfers + count * TASK_LATENCY
+    factorisation = max(cost.factor_seconds / cores + transfers / workers, critical_path)
+    overhead = partition.tasks * TASK_SECONDS + SOLVES * 2 * (len(partition.runs) - 1) * ACTOR_SECONDS
+    return cost.prepare_seconds + cost.assembly_seconds / cores + factorisation + overhead
 
 
-def pays(seconds: float, bytes_moved: float, *, own_cores: int, cores: int, lanes: int, one_machine: bool) -> bool:
-    """Whether `lanes` workers with `cores` in all beat the driving worker alone on its `own_cores`."""
-    bandwidth = LOCAL_BANDWIDTH if one_machine else NETWORK_BANDWIDTH
-    scattered = round_seconds(seconds, bytes_moved, cores, lanes, bandwidth)
-    return seconds / own_cores >= LEAST_SECONDS and scattered < MARGIN * seconds / own_cores
+def round_seconds(seconds: float, bytes_moved: float, cores: float, workers: int, bandwidth: float) -> float:
+    """A task for each worker, of `seconds` in all on one core, and the sum of their results as a tree."""
+    levels = 2 + math.ceil(math.log2(workers))
+    return seconds / cores + bytes_moved / bandwidth + levels * TASK_LATENCY + 2 * workers * TASK_SECONDS

@@ -13,3 +13,11 @@ class JobFailed(RuntimeError):
 
 class JobCancelled(Exception):
     """The job was cancelled while no worker was running it, so there is no point to return."""
+
+
+class WorkerLost(Exception):
+    """A worker or the scheduler went away, and the work has to be done again. The message says which."""
+
+
+class Released(BaseException):
+    """The driver's caller has gone, or its worker closes. Unlike a cancellation, this must not end in a result."""

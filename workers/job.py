@@ -8,6 +8,10 @@ from typing import Any
 
 from sdpmesh.solver.driver.hooks import Hooks, Iteration
 from sdpmesh.solver.driver.options import Options
+from sdpmesh.workers.info import WorkerInfo
+
+# The one topic of all drivers' events. The scheduler never forgets a topic, but keeps only its latest events.
+TOPIC = "sdpmesh-jobs"
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Watcher:
     on_problem: Callable[[dict[str, int], float], None] | None = None  # its size, and the estimated bytes
     on_checkpoint: Callable[[bytes], None] | None = None
     cancelled: Callable[[], bool] | None = None
+    on_usage: Callable[[dict[str, Any]], None] | None = None  # before each iteration: who computes, and for how long
 
 
 @dataclass(frozen=True)
@@ -36,5 +41,11 @@ class Outcome:
     solution: bytes = field(repr=False)  # the whole Result as an npz file
 
 
-# The name of a Watcher's callback and its arguments. The last event is ("end", (an Outcome or an exception,)).
-Event = tuple[str, tuple[Any, ...]]
+@dataclass(frozen=True)
+class Request:
+    """What a driver is given."""
+
+    job: Job
+    key: str  # of its task, which also marks its events
+    workers: list[WorkerInfo]  # as the caller last saw them, so that a short job need not ask
+    notes: list[str]  # of the earlier attempts

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import ctypes
 import gc
+import math
 import os
 import socket
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 from dask.system import CPU_COUNT
 
 from sdpmesh.solver.core.memory import available_memory
+from sdpmesh.workers.info import WorkerInfo
 
 # Dask pauses a worker at 80% of its memory limit, and its nanny kills it at 95%.
 USABLE_FRACTION = 0.75
+# A collection takes some 50 ms, which less growth than this is not worth.
+TRIM_BYTES = 20e6
 
 
 def machine_name() -> str:
@@ -34,15 +39,36 @@ def thread_limit() -> int:
     return max(1, min(CPU_COUNT, int(os.environ.get("SDPMESH_THREADS") or CPU_COUNT)))
 
 
-def room(worker_limit: float | None) -> float:
+def free_memory(worker_limit: float | None) -> float:
     """The bytes that this process can still take."""
     if not worker_limit:
         return available_memory()
     return max(1.0, min(available_memory(), USABLE_FRACTION * worker_limit - psutil.Process().memory_info().rss))
 
 
-def give_memory_back() -> None:
-    """Returns a finished job's memory to the system; glibc would keep much of it for later."""
+def job_memory(worker: WorkerInfo, asked: int | None) -> int:
+    """A job's memory limit, the idle process included. Each thread can drive a job, so each has a part of the rest."""
+    metrics = worker.metrics
+    part = metrics.machine_memory / worker.nthreads
+    if worker.memory_limit:
+        part = min(
+            (USABLE_FRACTION * worker.memory_limit - metrics.process_memory) / worker.nthreads, metrics.free_memory
+        )
+    elif asked:
+        return asked
+    return int(min(asked or math.inf, metrics.process_memory + max(0.0, part)))
+
+
+@contextmanager
+def giving_memory_back() -> Iterator[None]:
+    """Returns to the system what the block took, if that is much; glibc would keep it for later."""
+    before = psutil.Process().memory_info().rss
+    yield
+    if psutil.Process().memory_info().rss > before + TRIM_BYTES:
+        _trim()
+
+
+def _trim() -> None:
     gc.collect()
     with suppress(OSError, AttributeError, TypeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)

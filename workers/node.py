@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
+import socket
 import sys
+import time
 from collections.abc import Coroutine
+from contextlib import suppress
 from typing import Any, TextIO
 
 import dask.config
-from distributed import Scheduler, Security, Worker
-from distributed.comm import get_address_host
-from distributed.core import Status, rpc
-from distributed.scheduler import DEFAULT_EXTENSIONS
-from distributed.spans import SpansSchedulerExtension
-from distributed.utils import get_ip
+from distributed import Client, Nanny, Scheduler, Security, Status, Worker
+from distributed.comm import get_address_host_port
+
+from sdpmesh.workers.info import scheduler_info
 
 SETTINGS = {
     # CHOLMOD holds the GIL for a whole factorisation, and meanwhile its worker sends no heartbeat and reads nothing.
@@ -30,24 +32,16 @@ SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.multiprocessing-method": "forkserver",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
 # Dask always opens a web server. It is bound here, and stopped as soon as the node has started.
 _WEB_ADDRESS = "127.0.0.1:0"
+_WORKER_OPTIONS: dict[str, Any] = {"nthreads": 1, "dashboard_address": _WEB_ADDRESS, "preload": [__name__]}
 # The event loop waits this long for the GIL at each system call while Python code computes.
 _SWITCH_SECONDS = 0.001
 _CHECK_SECONDS = 0.2
-
-
-class _NoSpans(SpansSchedulerExtension):
-    """Dask's spans would keep a record of every job for ever. Workers still expect the extension to be there."""
-
-    def observe_tasks(self, *arguments: Any, **keywords: Any) -> dict[Any, Any]:
-        return {}
-
-    def heartbeat(self, *arguments: Any) -> None:
-        pass
 
 
 def configure(quiet: bool) -> None:
@@ -57,52 +51,65 @@ def configure(quiet: bool) -> None:
     dask.config.update_defaults(nested)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     logging.getLogger("sdpmesh.workers").setLevel(logging.WARNING if quiet else logging.INFO)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL if quiet else logging.WARNING)
+    # Dask logs as critical even an event that it could not deliver to a caller that was killed.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1 if quiet else logging.WARNING)
 
 
-def run_scheduler(host: str, port: int, output: TextIO) -> None:
-    """Prints its address once it listens."""
+def run_scheduler(host: str, port: int, output: TextIO, workers: int = 0) -> None:
+    """Prints its address once it listens. Each of its own `workers` has a nanny, which restarts it when it dies."""
 
     async def serve() -> None:
-        extensions = DEFAULT_EXTENSIONS | {"spans": _NoSpans}
         protocol = "tls" if Security().require_encryption else "tcp"
-        scheduler = await Scheduler(
-            protocol=protocol, host=host, port=port, dashboard_address=_WEB_ADDRESS, extensions=extensions
-        )
+        scheduler = await Scheduler(protocol=protocol, host=host, port=port, dashboard_address=_WEB_ADDRESS)
         scheduler.http_server.stop()
+        gc.freeze()
         print(scheduler.address, file=output, flush=True)
-        await scheduler.finished()
+        await asyncio.gather(scheduler.finished(), *(keep(scheduler.address, number + 1) for number in range(workers)))
+
+    async def keep(scheduler: str, number: int) -> None:
+        options = _WORKER_OPTIONS | {"name": f"worker-{number}", "memory_limit": 0, "silence_logs": logging.CRITICAL}
+        while True:  # a nanny ends when its worker is retired
+            async with Nanny(scheduler, host=host, **options) as nanny:
+                await nanny.finished()
 
     _run(serve())
 
 
 def run_worker(scheduler: str, name: str, memory_limit: str) -> None:
     """Waits for the scheduler, and returns when it is lost."""
-    from sdpmesh.workers import agent
 
     async def serve() -> None:
-        worker = Worker(
-            scheduler,
-            host=get_ip(get_address_host(scheduler)),  # the interface that faces it; Dask would listen on them all
-            name=name,
-            nthreads=1,
-            memory_limit=memory_limit,
-            dashboard_address=_WEB_ADDRESS,
-        )
-        agent.install(worker)
-        await worker
-        worker.http_server.stop()
+        host = _address_facing(scheduler)  # Dask would listen on every interface
+        worker = await Worker(scheduler, **_WORKER_OPTIONS, host=host, name=name, memory_limit=memory_limit)
         while worker.status not in (Status.closing, Status.closed, Status.failed):
             await asyncio.sleep(_CHECK_SECONDS)
 
-    sys.setswitchinterval(_SWITCH_SECONDS)
     _run(serve())
 
 
-async def worker_names(address: str, seconds: float) -> list[str]:
-    arguments = Security().get_connection_args("client")
-    async with asyncio.timeout(seconds), rpc(address, connection_args=arguments) as scheduler:
-        return [str(worker["name"]) for worker in (await scheduler.identity(n_workers=-1))["workers"].values()]
+def dask_setup(worker: Worker) -> None:
+    """Dask calls this in each of our own workers, which have this module as a preload."""
+    worker.http_server.stop()
+    logging.getLogger("distributed").setLevel(logging.WARNING)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # a collection would otherwise visit every imported module
+
+
+def worker_names(address: str, seconds: float) -> list[str]:
+    with Client(address, timeout=seconds, set_as_default=False) as client:
+        return [str(worker["name"]) for worker in scheduler_info(client)["workers"].values()]
+
+
+def _address_facing(scheduler: str) -> str:
+    """This machine's address on the route to the scheduler. Connecting a datagram socket sends nothing."""
+    while True:
+        with suppress(socket.gaierror):  # the scheduler's container may not be there yet
+            host, port = get_address_host_port(scheduler)
+            family, kind, _, _, target = min(socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM))
+            with socket.socket(family, kind) as probe:
+                probe.connect(target)
+                return probe.getsockname()[0]
+        time.sleep(_CHECK_SECONDS)
 
 
 def _run(coroutine: Coroutine[Any, Any, None]) -> None:

@@ -1,4 +1,4 @@
-"""One solve on a cluster that is opened for it. Dask is imported only then."""
+"""One solve on a cluster that is opened for it."""
 
 from __future__ import annotations
 
@@ -8,14 +8,21 @@ from contextlib import suppress
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from sdpmesh.solver.core.result import Result
+from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.hooks import Hooks
+from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.io.solutions.solution import read_solution
 from sdpmesh.solver.io.solving import solve_file
+from sdpmesh.solver.io.text.source import contents
+from sdpmesh.workers.cluster import Cluster
+from sdpmesh.workers.errors import JobCancelled
+from sdpmesh.workers.job import Job, Watcher
 
 if TYPE_CHECKING:
-    from sdpmesh.solver.core.result import Result
-    from sdpmesh.solver.driver.hooks import Hooks
-    from sdpmesh.solver.driver.options import Options
+    from distributed import Client
 
-# How long the solve waits for a scheduler or for workers that have gone.
+# How long the solve waits for a scheduler that has gone. For workers it waits as long as a batch system takes.
 PATIENCE_SECONDS = 120.0
 
 
@@ -26,21 +33,14 @@ def solve_on_cluster(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    client: Client | None = None,
 ) -> Result:
-    """Solves a file, a file's bytes or a problem on embedded workers, or through an existing scheduler."""
-    from sdpmesh.solver.driver import pipeline
-    from sdpmesh.solver.driver.hooks import Hooks
-    from sdpmesh.solver.io.solutions.solution import read_solution
-    from sdpmesh.solver.io.text.source import contents
-    from sdpmesh.workers.cluster import Cluster
-    from sdpmesh.workers.errors import JobCancelled
-    from sdpmesh.workers.job import Job, Watcher
-
+    """Solves a file, a file's bytes or a problem on embedded workers, or on an existing cluster."""
     hooks = hooks or Hooks()
     if isinstance(source, str | PathLike):
         source = contents(source)
     watcher = Watcher(hooks.on_iteration, hooks.on_note, hooks.on_problem, cancelled=hooks.cancelled)
-    with suppress(JobCancelled), Cluster(workers, scheduler, patience=PATIENCE_SECONDS) as cluster:
+    with suppress(JobCancelled), Cluster(workers, scheduler, client=client, patience=PATIENCE_SECONDS) as cluster:
         cluster.wait(cancelled=hooks.cancelled)
         outcome = cluster.run(Job(uuid.uuid4().hex[:12], source, options), watcher)
         return read_solution(io.BytesIO(outcome.solution))

@@ -44,6 +44,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except InputError as error:
         return _fail(str(error), 2)
+    except RuntimeError as error:
+        from sdpmesh.workers.errors import JobFailed  # a solve in this process loads nothing of `workers`
+
+        if not isinstance(error, JobFailed):
+            raise
+        return _fail(str(error), 1)
     except MemoryError:
         return _fail("out of memory; --memory-limit makes sdpmesh choose a method that fits", 1)
     except KeyboardInterrupt:

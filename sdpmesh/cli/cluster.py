@@ -65,10 +65,8 @@ def _worker(arguments: argparse.Namespace) -> int:
 
 
 def _ping(arguments: argparse.Namespace) -> int:
-    import asyncio
-
     try:
-        names = asyncio.run(_configured_node().worker_names(arguments.address, _PING_SECONDS))
+        names = _configured_node().worker_names(arguments.address, _PING_SECONDS)
     except OSError as error:
         print(f"cannot reach the Dask scheduler at {arguments.address}: {error!r}", file=sys.stderr)
         return 1

@@ -162,7 +162,7 @@ class JobStore:
 
     def record_iteration(self, job_id: str, progress: Progress) -> None:
         """A solve that resumes goes back to its checkpoint, so a record replaces all from its number on."""
-        record = progress.model_dump_json(exclude={"fraction"})
+        record = progress.model_dump_json(exclude={"fraction", "usage"})
         with self._routine() as connection:
             connection.execute("DELETE FROM iterations WHERE job = ? AND number >= ?", (job_id, progress.number))
             connection.execute("INSERT INTO iterations VALUES (?, ?, ?)", (job_id, progress.number, record))

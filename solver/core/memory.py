@@ -39,9 +39,8 @@ _limit: ContextVar[MemoryLimit | None] = ContextVar("memory_limit", default=None
 
 
 @contextmanager
-def limiting(given: float | None, *, on_worker: bool = False) -> Iterator[None]:
-    """Sets this thread's limit, unless an enclosing block has. A worker accounts for its own interpreter."""
-    interpreter = 0.0 if on_worker else INTERPRETER_BYTES
+def limiting(given: float | None, interpreter: float = INTERPRETER_BYTES) -> Iterator[None]:
+    """Sets this thread's limit, unless an enclosing block has. `interpreter` is what the idle process takes."""
     # The free memory is what is left beside the interpreter, which is already running.
     limit = _limit.get() or MemoryLimit(given or available_memory() + interpreter, interpreter, _resident_bytes())
     token = _limit.set(limit)

@@ -48,6 +48,7 @@ class Hooks:
     on_iteration: Callable[[Iteration], None] | None = None
     on_note: Callable[[str], None] | None = None
     on_problem: Callable[[dict[str, int], float], None] | None = None  # its size, and the estimated bytes
+    on_statistics: Callable[[dict[str, Any]], None] | None = None  # those so far, before each `on_iteration`
     cancelled: Callable[[], bool] | None = None  # asked often, so it must be cheap
     on_checkpoint: Callable[[Checkpoint], None] | None = None
     checkpoint_seconds: float = 5.0

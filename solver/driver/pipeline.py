@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from contextlib import AbstractContextManager
 from typing import Any
 
 from sdpmesh.solver.core.errors import LimitError
@@ -20,15 +19,10 @@ from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
 
 
-def memory_limited(options: Options, hooks: Hooks | None) -> AbstractContextManager[None]:
-    """A solve is on a worker exactly when it has a cluster to scatter to."""
-    return limiting(options.memory_limit, on_worker=hooks is not None and hooks.scatter is not None)
-
-
 def solve(problem: Any, options: Options, hooks: Hooks | None = None, started: float | None = None) -> Result:
     """Solves a Problem, or a semidefinite linear complementarity problem."""
     hooks, started = hooks or Hooks(), started or time.perf_counter()
-    with threads.solving(hooks.threads), memory_limited(options, hooks):
+    with threads.solving(hooks.threads), limiting(options.memory_limit):
         if not isinstance(problem, Problem):
             from sdpmesh.solver.driver.complementarity import solve_complementarity
 

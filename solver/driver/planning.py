@@ -52,13 +52,18 @@ def method_plans(problem: Problem, options: Options, method: str, memory: float,
     module, found = registry.load(method), []
     for mode in ("direct", "matrix-free") if options.schur == "auto" else (options.schur,):
         estimate = module.estimate(problem, mode, memory)
-        if estimate and estimate.bytes > memory and 0 < estimate.spreadable <= spare:
+        if estimate and estimate.bytes > memory and _spreads(estimate, memory, spare):
             estimate = Estimate(estimate.seconds, estimate.bytes - estimate.spreadable)
         if estimate:
             further = max(estimate.optional, estimate.switching if options.schur == "auto" else 0.0)
             most = max(estimate.bytes, min(memory, estimate.bytes + further))
             found.append(Plan(method, mode, estimate, set_aside(memory) + most))
     return found
+
+
+def _spreads(estimate: Estimate, memory: float, spare: float) -> bool:
+    """Whether the workers can hold M, if the rest of the solve takes the same part of their memory as it does here."""
+    return 0 < estimate.spreadable <= spare * (1 - (estimate.bytes - estimate.spreadable) / memory)
 
 
 def fallbacks(problem: Problem, options: Options, stalled: Plan, memory: float) -> list[Plan]:

@@ -113,6 +113,8 @@ class VerifyingRun(Run):
         **details: float,
     ) -> None:
         self.iterations += 1
+        if self.hooks.on_statistics:
+            self.hooks.on_statistics(self.statistics)
         if self.hooks.on_iteration is None:
             return
         convention = self.original.convention

@@ -2,6 +2,7 @@
 
 import time
 
+from sdpmesh.solver.core.memory import limiting
 from sdpmesh.solver.core.result import Result
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
@@ -13,5 +14,5 @@ from sdpmesh.solver.io.text.source import Source
 def solve_file(source: Source, options: Options, hooks: Hooks | None = None) -> Result:
     """Reads a file, or a file's bytes, and solves it. The result's seconds include the reading."""
     started = time.perf_counter()
-    with pipeline.memory_limited(options, hooks):
+    with limiting(options.memory_limit):
         return pipeline.solve(read(source, options), options, hooks, started)

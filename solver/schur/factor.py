@@ -15,9 +15,11 @@ from scipy.linalg import blas, lapack
 
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.schur.rates import DENSE_RATE, PASS
-from sdpmesh.solver.schur.resources import Resources
+from sdpmesh.solver.schur.resources import FACTORIZATION_SECONDS, Resources, timed
+from sdpmesh.solver.schur.scatter import MatrixCost, Scatter, Solve
 
-Solve = Callable[[Floats], Floats]
+# Assembles M and factorises M + shift·diag(M), here or on a cluster. None where that is not positive definite.
+Attempt = Callable[[float], Solve | None]
 
 # These multiples of M's diagonal are added to it in turn, until it has a Cholesky factor.
 SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3)
@@ -34,7 +36,10 @@ LARGEST_REMEMBERED_SHIFT = 1e-13
 
 @dataclass(frozen=True)
 class Factor:
-    """`solve` applies about (M + shift·diag(M))⁻¹ to a vector, wherever M is held. A preconditioner is one too."""
+    """`solve` applies about (M + shift·diag(M))⁻¹ to a vector or to a matrix's columns, wherever M is held.
+
+    A preconditioner is a Factor too.
+    """
 
     solve: Solve
     shift: float = 0.0
@@ -50,10 +55,10 @@ class Storage(Protocol):
 
 
 class DenseStorage:
-    """An m×m array by rows, of which the upper triangle is read, or else the `lower` one."""
+    """An m×m array by rows, of which the upper triangle is read. It is M as a single block column."""
 
-    def __init__(self, m: int, *, lower: bool = False) -> None:
-        self.m, self.size, self._lower = m, m * m, lower
+    def __init__(self, m: int) -> None:
+        self.m, self.size = m, m * m
 
     def factorise(self, values: Floats, shift: float) -> Solve | None:
         if not self.m:
@@ -62,16 +67,16 @@ class DenseStorage:
         diagonal += diagonal_shift(diagonal, shift)
         potrf, potrs = lapack.get_lapack_funcs(("potrf", "potrs"), (values,))
         trsv = blas.get_blas_funcs("trsv", (values,))
-        lower = not self._lower  # LAPACK sees the transpose
-        root, info = potrf(values.reshape(self.m, self.m).T, lower=lower, clean=False, overwrite_a=True)
+        # LAPACK sees the transpose, and so the lower triangle.
+        root, info = potrf(values.reshape(self.m, self.m).T, lower=True, clean=False, overwrite_a=True)
         if info or not np.isfinite(root.diagonal()).all():
             return None
 
         def solve(right: Floats) -> Floats:
             if right.ndim > 1:
-                return potrs(root, right, lower=lower)[0]
-            half = trsv(root, right, lower=lower, trans=int(not lower))
-            return trsv(root, half, lower=lower, trans=int(lower)).astype(float, copy=False)
+                return potrs(root, right, lower=True)[0]
+            half = trsv(root, right, lower=True)
+            return trsv(root, half, lower=True, trans=1).astype(float, copy=False)
 
         return solve
 
@@ -83,26 +88,38 @@ class Factoriser:
         self._resources, self._seconds = resources, seconds
         self._first_shift = CAUTIOUS_SHIFT if seconds > COSTLY_SECONDS else 0.0
 
-    def factor(self, storage: Storage, assemble: Callable[[], Floats]) -> Factor:
-        """A failure overwrites the values, so `assemble` is called once for each shift."""
-        factor = self._first(storage, assemble, [shift for shift in SHIFTS if shift >= self._first_shift])
+    def here(self, storage: Storage, assemble: Callable[[], Floats]) -> Attempt:
+        """An attempt in this process. A failure overwrites the values, so `assemble` is called once for each shift."""
+
+        def attempt(shift: float) -> Solve | None:
+            values = assemble()
+            self._resources.poll()
+            with timed(self._resources, FACTORIZATION_SECONDS):
+                return storage.factorise(values, shift)
+
+        return attempt
+
+    def factor(self, attempt: Attempt) -> Factor:
+        factor = _first(attempt, [shift for shift in SHIFTS if shift >= self._first_shift])
         self._first_shift = 0.0 if self._seconds < CHEAP_SECONDS else min(factor.shift, LARGEST_REMEMBERED_SHIFT)
         return factor
 
-    def rough_factor(self, storage: Storage, assemble: Callable[[], Floats]) -> Factor:
+    def rough_factor(self, attempt: Attempt) -> Factor:
         """Like `factor`, for values in single precision. The result is only good as a preconditioner."""
-        return self._first(storage, assemble, SINGLE_PRECISION_SHIFTS)
+        return _first(attempt, SINGLE_PRECISION_SHIFTS)
 
-    def attempt(self, storage: Storage, values: Floats, shift: float) -> Factor | None:
-        self._resources.poll()
-        solve = storage.factorise(values, shift)
-        return Factor(solve, shift) if solve else None
 
-    def _first(self, storage: Storage, assemble: Callable[[], Floats], shifts: Sequence[float]) -> Factor:
-        for shift in shifts:
-            if factor := self.attempt(storage, assemble(), shift):
-                return factor
-        raise LinAlgError("the Schur matrix is not positive definite")
+def _first(attempt: Attempt, shifts: Sequence[float]) -> Factor:
+    for shift in shifts:
+        if solve := attempt(shift):
+            return Factor(solve, shift)
+    raise LinAlgError("the Schur matrix is not positive definite")
+
+
+def spreads(run: Resources, cost: MatrixCost, copies: int = 1) -> Scatter | None:
+    """The cluster, if a dense M of this cost is factorised faster there or if its copies do not fit here."""
+    fits = cost.other_bytes + copies * cost.itemsize * cost.m**2 <= cost.driver_bytes
+    return run.scatter if run.scatter and (not fits or run.scatter.speeds_up(cost)) else None
 
 
 def dense_factor_seconds(m: int) -> float:

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from sdpmesh.solver.schur.scatter import Scatter
+
+# The statistics that count the time spent on M's entries, and on its Cholesky factor.
+ASSEMBLY_SECONDS, FACTORIZATION_SECONDS = "assembly_seconds", "factorization_seconds"
 
 
 class Resources(Protocol):
@@ -23,3 +29,13 @@ class Resources(Protocol):
 
     def note(self, text: str) -> None:
         """Tells the user of a choice that was made."""
+
+
+@contextmanager
+def timed(run: Resources, name: str) -> Iterator[None]:
+    """Adds the block's time to one of the statistics."""
+    started = time.perf_counter()
+    try:
+        yield
+    finally:
+        run.count(name, time.perf_counter() - started)

@@ -1,6 +1,7 @@
 import subprocess
 
 import pytest
+from distributed import Client
 
 from sdpmesh.workers.cluster import Cluster
 from tests.workers.stage import WORKERS, until
@@ -19,8 +20,14 @@ def embedded():
 @pytest.fixture
 def cluster(embedded):
     """The shared cluster, once it has got over whatever the last test did to it."""
-    embedded.wait()
-    until(lambda: not any(worker["jobs"] for worker in embedded.describe()["workers"]))
+
+    def at_rest():
+        embedded.wait()
+        with Client(embedded.address, set_as_default=False) as client:
+            tasks = any(client.processing().values())
+        return not tasks and not any(worker["jobs"] for worker in embedded.describe()["workers"])
+
+    until(at_rest)
     return embedded
 
 

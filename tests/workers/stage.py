@@ -8,12 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 import psutil
+from distributed import Client
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver import pipeline
+from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.workers.job import Job, Watcher
+from sdpmesh.workers.plugin import get_plugin
 
 WORKERS = 3
 SOLVE = pipeline.solve
@@ -41,6 +44,26 @@ def kill(pid):
     until(lambda: not alive(pid))
 
 
+def first_time(fuse):
+    """True for the first process to ask."""
+    try:
+        fuse.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def process_memory(cluster):
+    """The most that a worker takes without a job. A memory limit has to cover that too."""
+    with Client(cluster.address, set_as_default=False) as client:
+        return int(max(client.run(lambda dask_worker: get_plugin(dask_worker).metrics().process_memory).values()))
+
+
+def scheduler_process(cluster):
+    """An embedded worker is a child of the fork server, which is a child of the scheduler's process."""
+    return psutil.Process(min(pids(cluster).values())).parent().parent()
+
+
 def free_port():
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
@@ -61,6 +84,19 @@ def blocks(m=12, count=6, order=5, seed=0):
     return Problem.from_entries(
         [Cone.SEMIDEFINITE] * count, [order] * count, np.einsum("ibjj->i", A), *where, data[where]
     )
+
+
+def follows_the_local_solve(cluster, problem, options, source=None):
+    """The result on the cluster, whose iterates have to be those of this process without a memory limit."""
+    local, remote = [], []
+    SOLVE(problem, replace(options, memory_limit=None), Hooks(on_iteration=local.append))
+    result = cluster.run(Job("follows", source or problem, options), Watcher(on_iteration=remote.append)).result
+    assert len(local) > 1
+    found, wanted = (
+        np.array([(row.primal_objective, row.dual_objective) for row in rows], float) for rows in (remote, local)
+    )
+    np.testing.assert_allclose(found, wanted, rtol=1e-6)
+    return result
 
 
 class Script:

@@ -12,7 +12,7 @@ from sdpmesh.solver.core.errors import InputError
 from sdpmesh.workers.cluster import Cluster
 from sdpmesh.workers.job import Job
 from tests.support import ROOT
-from tests.workers.stage import TINY, WORKERS, alive, kill, pids, until
+from tests.workers.stage import TINY, WORKERS, alive, kill, pids, scheduler_process, until
 
 # No __main__ guard. It solves after the Ctrl-C, on the worker that was there before.
 SCRIPT = f"""
@@ -32,11 +32,12 @@ time.sleep(600)
 """
 
 
-def test_each_process_listens_on_one_loopback_port(cluster):
-    nodes = psutil.Process(min(pids(cluster).values())).parent().children()
-    assert len(nodes) == WORKERS + 1
-    for process in nodes:
-        assert [link.laddr.ip for link in process.net_connections() if link.status == "LISTEN"] == ["127.0.0.1"]
+def test_every_port_is_on_loopback_and_a_worker_has_one(cluster):
+    def listening(process):
+        return [link.laddr.ip for link in process.net_connections() if link.status == "LISTEN"]
+
+    assert set(listening(scheduler_process(cluster))) == {"127.0.0.1"}
+    assert [listening(psutil.Process(pid)) for pid in pids(cluster).values()] == [["127.0.0.1"]] * WORKERS
 
 
 def test_workers_outlive_ctrl_c_but_not_their_parent(tmp_path):
@@ -51,13 +52,13 @@ def test_workers_outlive_ctrl_c_but_not_their_parent(tmp_path):
             assert user.stdout.readline().split() == ["optimal", worker]
         finally:
             user.kill()
-    assert len(children) == 3
+    assert int(worker) in children
     until(lambda: not any(map(alive, children)))
 
 
-def test_the_cluster_comes_back_when_its_nursery_is_killed(cluster):
+def test_the_cluster_comes_back_when_its_scheduler_is_killed(cluster):
     before = set(pids(cluster).values())
-    kill(psutil.Process(min(before)).ppid())
+    kill(scheduler_process(cluster).pid)
     until(lambda: not any(map(alive, before)))
     assert cluster.run(Job("after", TINY)).result["status"] == "optimal"
 

@@ -9,13 +9,13 @@ import dask.config
 import pytest
 
 from sdpmesh.solver.driver.options import Options
-from sdpmesh.workers import solve_on_cluster
 from sdpmesh.workers.build import build
 from sdpmesh.workers.cluster import Cluster
 from sdpmesh.workers.errors import ClusterError
 from sdpmesh.workers.job import Job
+from sdpmesh.workers.single import solve_on_cluster
 from tests.support import ROOT
-from tests.workers.stage import TINY, blocks, free_port, perform, until
+from tests.workers.stage import TINY, blocks, free_port, until
 
 WEB = "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 
@@ -59,10 +59,6 @@ def test_workers_with_a_missing_or_different_sdpmesh_are_named_and_left_out(clus
         assert not {"missing", "different"} & result["statistics"]["tasks_by_worker"].keys()
 
 
-def memory_limit(options, hooks):
-    return options.memory_limit
-
-
 @pytest.fixture
 def credentials(tmp_path):
     if not shutil.which("openssl"):
@@ -104,11 +100,3 @@ def test_plain_dask_workers_over_tls(spawn, credentials, tmp_path):
         result = cluster.run(Job("tls", blocks(), Options(method="mehrotra", set={"scatter": "always"}))).result
         assert result["status"] == "optimal"
         assert len(result["statistics"]["tasks_by_worker"]) == 2
-        # Dask would pause such a worker at 0.8 GB.
-        assert (
-            2e8
-            < perform(cluster, memory_limit)
-            == pytest.approx(perform(cluster, memory_limit, memory_limit="9GB"), 0.2)
-        )
-        assert perform(cluster, memory_limit) < 7.5e8
-        assert perform(cluster, memory_limit, memory_limit="50MB") == 50e6

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from distributed import Client
 
 from sdpmesh.solver.core.errors import InputError, LimitError
 from sdpmesh.solver.driver import pipeline
@@ -15,12 +16,12 @@ from sdpmesh.solver.io.solutions.solution import read_solution
 from sdpmesh.solver.io.solving import solve_file
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.models.maxcut import torus
-from sdpmesh.solver.models.theta import lovasz_theta
-from sdpmesh.workers import solve_on_cluster
 from sdpmesh.workers.cluster import Cluster
 from sdpmesh.workers.errors import JobCancelled, JobFailed
 from sdpmesh.workers.job import Job, Watcher
-from tests.workers.stage import TINY, WORKERS, blocks, interrupt, perform, until
+from sdpmesh.workers.plugin import get_plugin
+from sdpmesh.workers.single import solve_on_cluster
+from tests.workers.stage import TINY, WORKERS, blocks, follows_the_local_solve, interrupt, perform, until
 
 ALWAYS = {"scatter": "always"}
 
@@ -46,28 +47,15 @@ def test_a_file_is_solved_and_its_progress_relayed(cluster, caplog):
         ("mehrotra", "direct", blocks),
         ("reduced", "direct", blocks),
         ("dual-barrier", "direct", blocks),
-        ("dual-barrier", "direct", lambda: torus(8, 8)),
+        ("dual-barrier", "direct", lambda: torus(6, 6)),
         ("dual-barrier", "matrix-free", lambda: torus(8, 8)),
     ],
 )
 def test_scattered_and_local_solves_agree(cluster, method, schur, make):
-    options = Options(method=method, schur=schur, set=ALWAYS)
-    local, result = pipeline.solve(make(), options), cluster.run(Job("agree", make(), options)).result
-    assert result["status"] == local.status == "optimal"
-    assert result["objective"] == pytest.approx(local.objective, rel=1e-6)
+    pivots = {"columns": 8} if schur == "matrix-free" else {}
+    options = Options(method=method, schur=schur, max_iterations=5, set=ALWAYS | pivots)
+    result = follows_the_local_solve(cluster, make(), options)
     assert len(result["statistics"]["tasks_by_worker"]) == WORKERS
-
-
-def test_m_beyond_the_memory_limit_is_held_across_the_workers(cluster):
-    part = np.maximum(np.arange(46), 2)  # a complete multipartite graph, whose theta is its largest part's size
-    problem = lovasz_theta(1.0 * (part[:, None] != part))
-    size = 8 * problem.m**2
-    options = Options(method="dual-barrier", schur="direct", tolerance=1e-6, memory_limit=int(0.95 * size))
-    result = cluster.run(Job("panels", problem, options)).result
-    assert result["status"] == "optimal"
-    assert result["objective"] == pytest.approx(3.0, rel=1e-5)
-    held = result["statistics"]["panel_bytes_by_worker"].values()
-    assert max(held) < options.memory_limit < size <= sum(held)
 
 
 def test_never_keeps_a_job_on_its_worker(cluster):
@@ -137,7 +125,8 @@ def test_a_job_stops_when_its_caller_leaves(cluster):
 
     with pytest.raises(KeyboardInterrupt):
         perform(cluster, until_cancelled, watcher=Watcher(on_note=leave))
-    until(lambda: cluster.wait() or not any(worker["jobs"] for worker in cluster.describe()["workers"]), seconds=60)
+    with Client(cluster.address, set_as_default=False) as client:
+        until(lambda: not any(client.run(lambda dask_worker: len(get_plugin(dask_worker).jobs)).values()), seconds=60)
 
 
 def test_more_scattering_jobs_than_workers_from_two_callers_all_end(cluster):

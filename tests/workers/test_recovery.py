@@ -2,16 +2,16 @@
 
 import os
 import signal
+import time
 
-import psutil
 import pytest
 
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.workers.cluster import ATTEMPTS
 from sdpmesh.workers.errors import JobFailed
-from sdpmesh.workers.job import Job, Watcher
-from tests.workers.stage import TINY, blocks, interrupt, kill, perform, pids
+from sdpmesh.workers.job import Job
+from tests.workers.stage import TINY, blocks, interrupt, kill, perform, pids, scheduler_process
 
 
 def scattered(method):
@@ -34,34 +34,37 @@ def test_a_helper_is_killed(cluster, tmp_path):
 @pytest.mark.parametrize("method", ["mehrotra", "dual-barrier"])
 def test_the_driver_is_killed(cluster, tmp_path, method):
     seen = []
-    result = interrupt(cluster, blocks(), scattered(method), tmp_path / "gate", kill, on_iteration=seen.append)
+    result = interrupt(cluster, blocks(), Options(method=method), tmp_path / "gate", kill, on_iteration=seen.append)
     assert_right(result, "resumed from the checkpoint of iteration 3")
     assert [iteration.number for iteration in seen[:6]] == [1, 2, 3, 4, 4, 5]
 
 
 def test_the_scheduler_is_killed(cluster, tmp_path):
     def kill_the_scheduler(driver):
-        (scheduler,) = {node.pid for node in psutil.Process(driver).parent().children()} - set(pids(cluster).values())
-        kill(scheduler)
+        kill(scheduler_process(cluster).pid)
 
     result = interrupt(cluster, blocks(), scattered("mehrotra"), tmp_path / "gate", kill_the_scheduler)
     assert_right(result, "resumed from the checkpoint of iteration 3")
 
 
-def test_a_stored_checkpoint_resumes_and_a_damaged_one_starts_afresh(cluster):
-    saved, options = [], Options(method="mehrotra")
-    whole = cluster.run(Job("first", blocks(), options, checkpoint_seconds=0.0), Watcher(on_checkpoint=saved.append))
-    resumed = cluster.run(Job("second", blocks(), options, saved[4])).result
-    assert_right(resumed, "resumed from the checkpoint of iteration 5")
-    assert resumed["iterations"] == whole.result["iterations"]
-    assert_right(cluster.run(Job("third", blocks(), options, saved[4][:99])).result, "damaged, so the solve starts")
+def test_a_stored_checkpoint_resumes_and_a_damaged_one_starts_afresh(cluster, tmp_path):
+    saved, at_the_gate, options = [], [], Options(method="mehrotra")
+    keep = {"action": lambda driver: at_the_gate.append(saved[-1]), "on_checkpoint": saved.append}
+    whole = interrupt(cluster, blocks(), options, tmp_path / "gate", **keep)
+    resumed = cluster.run(Job("second", blocks(), options, at_the_gate[0])).result
+    assert_right(resumed, "resumed from the checkpoint of iteration 3")
+    assert resumed["iterations"] == whole["iterations"]
+    assert_right(cluster.run(Job("third", blocks(), options, saved[0][:99])).result, "damaged, so the solve starts")
 
 
 def lethal(options, hooks):
+    time.sleep(0.1)  # as a real job would, which lets the caller hear of its start
     os.kill(os.getpid(), signal.SIGKILL)
 
 
 def test_a_job_that_keeps_killing_its_worker_fails_and_others_go_on(cluster):
-    with pytest.raises(JobFailed, match=rf"gave up after {ATTEMPTS} attempts: worker worker-\d died"):
+    with pytest.raises(
+        JobFailed, match=rf"gave up after {ATTEMPTS} attempts without progress: worker worker-\d was lost"
+    ):
         perform(cluster, lethal)
     assert cluster.run(Job("next", TINY)).result["status"] == "optimal"

@@ -47,6 +47,8 @@ LEAST_PIVOTS = 16
 BLOCK_ORDER = 300
 # Numbers that the sparse approximate inverse stores for each constraint, at most.
 APPROXIMATE_INVERSE = 240
+# Where the workers hold M, all else may take this fraction of their memory without costing M much room.
+BESIDE_M = 0.25
 
 
 def _block_costs(problem: Problem) -> tuple[float, float] | None:
@@ -84,11 +86,16 @@ class DualStructure:
         return product_costs(self.aggregate, self.analysis, self._final_bytes)
 
     def cheapest(self, schur: str, memory: float, name: str = "auto") -> tuple[ProductCost, Estimate]:
-        """The fastest product that fits, or else the smallest."""
+        """The fastest product that fits. Where M is too large for any, the fastest that leaves a worker room for M."""
         options = [(cost, self._estimate(cost, schur, memory)) for cost in self.products if name in ("auto", cost.name)]
         if name != "auto" and (lacking := options[0][0].bytes - memory) > 0:
             raise LimitError(f"the {name} product needs {format_size(lacking)} more memory than the limit leaves")
-        return min(options, key=lambda pair: (max(pair[1].bytes, memory), pair[1].seconds))
+
+        def rank(pair: tuple[ProductCost, Estimate]) -> tuple[float, float]:
+            need = pair[1]
+            return 0 if need.bytes <= memory else max(need.bytes - need.spreadable, BESIDE_M * memory), need.seconds
+
+        return min(options, key=rank)
 
     def by_blocks(self, cost: ProductCost, memory: float) -> tuple[float, float] | None:
         """The flops and bytes of M as a sum over blocks, where that beats M by columns. It has to fit in memory, or

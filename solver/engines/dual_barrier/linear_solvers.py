@@ -64,11 +64,9 @@ class DirectSolver:
 class IterativeSolver:
     """By default the number of pivots moves until they cost about as much as the iterations that are left."""
 
-    def __init__(
-        self, problem: Problem, operator: SchurOperator, settings: SchurSettings, spare_bytes: float, held: bool
-    ) -> None:
+    def __init__(self, problem: Problem, operator: SchurOperator, settings: SchurSettings, spare_bytes: float) -> None:
         self._blocks = DenseBlocks(problem, operator) if settings.preconditioner == "low-rank" else None
-        self._operator, self._settings, self._held, m = operator, settings, held, operator.m
+        self._operator, self._settings, m = operator, settings, operator.m
         self._most = int(min(m, max(LEAST_PIVOTS, MEMORY_SHARE * spare_bytes / (8 * m))))
         columns = (
             settings.columns if settings.columns is not None or settings.preconditioner != "paper" else PAPER_COLUMNS
@@ -80,8 +78,6 @@ class IterativeSolver:
 
     def refresh(self) -> None:
         kind, operator = self._settings.preconditioner, self._operator
-        if self._held:
-            operator.hold()
         self._plain = self._plain and self._iterations <= PLAIN_ITERATIONS
         if self._adaptive and self._iterations and not self._plain:
             self._balance()

@@ -70,20 +70,16 @@ class DualSystem:
         start = structure.start
         self.aggregate, self.start, self.y = start.aggregate, start.y, start.y
         self.b, self.hubs = self.aggregate.b.copy(), start.hubs
-        cost, need = structure.cheapest(run.schur, run.memory, settings.product)
-        held = run.schur == "direct" and need.bytes > run.memory and run.scatter is not None
-        if held:
-            cost = structure.cheapest("matrix-free", run.memory, settings.product)[0]
-            run.note("M does not fit in this process, so its panels stay on the workers")
+        cost = structure.cheapest(run.schur, run.memory, settings.product)[0]
         self.slack = Slack(self.aggregate, structure.analysis, cost.tree)
         self.operator = SchurOperator(self.slack, cost, run, start.ridge)
         self.solver: LinearSolver
-        if run.schur == "direct" and structure.by_blocks(cost, run.memory) is not None and not held:
+        if run.schur == "direct" and structure.by_blocks(cost, run.memory) is not None:
             self.solver = DirectSolver(DenseBlocks(problem, self.operator).factor)
-        elif run.schur == "direct" and not held:
+        elif run.schur == "direct":
             self.solver = DirectSolver(self.operator.factor)
         else:
-            self.solver = IterativeSolver(problem, self.operator, settings, run.memory - cost.bytes, held)
+            self.solver = IterativeSolver(problem, self.operator, settings, run.memory - cost.bytes)
         run.statistics.update(factorization=sparse_cholesky.backend(), product=cost.name)
         self._refreshed = self._solver_ready = False
         self.log_det = -math.inf

@@ -89,7 +89,7 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
     share = 0.65 if KktSolver.SINGLE in kkt_solvers(costs, schur, memory, free=False) else 1.0
     seconds = USUAL_ITERATIONS * (costs.blocks + share * costs.double)
     optional = max(0.0, factor_bytes(costs, schur, memory) - costs.structure.bytes)
-    return Estimate(seconds, costs.bytes + costs.structure.bytes, optional=optional)
+    return Estimate(seconds, costs.bytes + costs.structure.bytes, costs.structure.spreadable, optional=optional)
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:

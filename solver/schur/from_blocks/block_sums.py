@@ -108,7 +108,7 @@ class BlockSums:
         self, scatter: Scatter, values: Floats, left: Floats, right: Floats, spans: Ints, seconds: float
     ) -> bool:
         """Returns False, with nothing added, where the cluster does not pay."""
-        n_threads = max(1, scatter.lanes)
+        n_threads = max(1, scatter.workers)
         count = n_threads * min(PIECES_PER_THREAD, max(1, int(seconds / n_threads / PIECE_SECONDS)))
         # A few large blocks, or a sparse M, have fewer products in all than the pieces' matrices would have entries.
         products, matrices = (

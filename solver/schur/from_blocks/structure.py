@@ -51,6 +51,7 @@ class Structure:
 
     def __init__(self, problem: Problem, memory: float = math.inf) -> None:
         self.m = m = problem.m
+        self.memory = memory  # what the engine leaves for M
         self.space = space = Space(problem.cones, problem.sizes)
         self.listing, self.columns = Listing(problem, space), VectorColumns(problem, space)
         self.factor_seconds, self.bytes = dense_factor_seconds(m), 8.0 * m * m
@@ -66,6 +67,11 @@ class Structure:
             self.bytes += LONG_BYTES * min(int(self.long.sum()), LONG_PANEL) * m
         self.data_bytes = DATA_BYTES * len(problem.value)
         self.bytes += self.data_bytes
+
+    @property
+    def spreadable(self) -> float:
+        """Those of the `bytes` that a cluster's workers can hold instead."""
+        return 8.0 * self.m**2 if self.pattern is None else 0.0
 
     def _pattern(self, memory: float) -> Sparse | None:
         m, listing, columns = self.m, self.listing, self.columns

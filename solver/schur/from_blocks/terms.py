@@ -27,9 +27,12 @@ TABLE_TERMS = 16
 
 
 class Listing:
-    """Lists the terms. This takes memory in proportion to the data, whatever the blocks' orders."""
+    """Lists the terms. This takes memory in proportion to the data, whatever the blocks' orders.
 
-    def __init__(self, problem: Problem, layout: Layout) -> None:
+    With `number`, the constraints get those numbers, and each block lists its terms by number instead of by size.
+    """
+
+    def __init__(self, problem: Problem, layout: Layout, number: Ints | None = None) -> None:
         self.orders = layout.orders
         changes = (problem.matrix[1:] != problem.matrix[:-1]) | (problem.block[1:] != problem.block[:-1])
         source = np.flatnonzero(np.append(len(problem.value) > 0, changes))
@@ -37,9 +40,10 @@ class Listing:
         block = np.argsort(layout.sequence)[problem.block[source]]
         kept = np.flatnonzero((problem.matrix[source] > 0) & (block < len(self.orders)))
         # Sizes within a factor of two keep the constraints' order, which keeps writes to M close together.
-        kept = kept[np.lexsort((-np.frexp(size[kept])[1], block[kept]))]
+        constraint = problem.matrix[source] - 1 if number is None else number[problem.matrix[source] - 1]
+        kept = kept[np.lexsort((-np.frexp(size[kept])[1] if number is None else constraint[kept], block[kept]))]
         self.source, self.size, self.block = source[kept], size[kept], block[kept]
-        self.constraint = (problem.matrix[self.source] - 1).astype(np.intc)
+        self.constraint = constraint[kept].astype(np.intc)
         self.first_term = starts_of(np.bincount(self.block, minlength=len(self.orders)))
         self.first_entry = starts_of(self.size)
 

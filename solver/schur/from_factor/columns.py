@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,22 +47,16 @@ class FactorColumns:
         solve = self.solve_flops if self.inverse is None else LOOKUP_FLOPS * len(self.inverse)
         return solve + ENTRY_FLOPS * len(self.entries.w)
 
-    def snapshot(self) -> FactorColumns:
-        """A copy that keeps S's latest factorisation, whatever becomes of this one."""
-        other = copy(self)
-        other.slack = copy(self.slack)
-        other.slack.panels = np.empty_like(self.slack.panels)
-        other.slack.adopt()
-        return other
-
     def columns(self, chosen: Ints, out: Floats | None = None) -> Floats:
-        """Those columns of M, as rows. An `out` that is narrower than m gets their first entries only."""
+        """Those columns of M, as rows. An `out` that is narrower than m gets their last entries only."""
         out = np.empty((len(chosen), self.m)) if out is None else out
 
         def fill(part: slice) -> None:
             out[part] = 0
             for batch, slots in self._batches(chosen[part]):
-                self._add(batch, slots, np.zeros_like(slots), np.full_like(slots, out.shape[1]), out[part])
+                self._add(
+                    batch, slots, np.full_like(slots, self.m - out.shape[1]), np.full_like(slots, self.m), out[part]
+                )
 
         self._each(fill, chosen)
         return out

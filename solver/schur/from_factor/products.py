@@ -23,6 +23,7 @@ class LowRankProduct:
 
     local: LocalEntries | None = None
     values: Floats
+    fills_from_inverse = False  # whether `fill` needs `refresh`
 
     def __init__(self, source: FactorColumns, flops: float) -> None:
         self.source, self.slack, self.flops = source, source.slack, flops
@@ -60,6 +61,7 @@ class _InverseProduct(LowRankProduct):
         self._collect = sp.csr_array(aggregate.constraints[:, used] * aggregate.weight[used])
         # A constraint of many terms gets its column sooner from one product.
         self._many_terms = source.counts * source.term_flops > flops
+        self.fills_from_inverse = whole or bool(self._many_terms.any())
 
     def fill(self, chosen: Ints, out: Floats) -> None:
         many = np.flatnonzero(self._many_terms[chosen])
@@ -67,7 +69,7 @@ class _InverseProduct(LowRankProduct):
             if start < stop:
                 self.source.columns(chosen[start:stop], out[start:stop])
         for slot in many:
-            out[slot] = self._column(chosen[slot])[: out.shape[1]]
+            out[slot] = self._column(chosen[slot])[-out.shape[1] :]
 
     def _column(self, i: int) -> Floats:
         self.source.poll()
@@ -158,3 +160,10 @@ class DenseProduct(_InverseProduct):
             range(n_threads),
         )
         return self._collect @ out
+
+
+PRODUCTS: dict[str, type[LowRankProduct]] = {
+    "chordal": ChordalProduct,
+    "dense": DenseProduct,
+    "low-rank": LowRankProduct,
+}

@@ -22,13 +22,16 @@ GB = 10**9
 
 class ScriptedCluster:
     def __init__(self):
-        self.workers, self.calls = 3, {}
+        self.workers, self.calls, self.announced = 3, {}, None
 
     def ready(self):
         return self.workers > 0
 
     def slots(self):
         return self.workers
+
+    def announce(self, queued):
+        self.announced = queued()
 
     def describe(self):
         return {"workers": [{"memory_limit": 4 * GB}] * self.workers}

@@ -94,7 +94,7 @@ def test_a_product_that_was_asked_for_is_refused_where_it_does_not_fit():
 
 
 def test_a_worker_is_not_charged_for_its_interpreter():
-    with limiting(50e6, on_worker=True):
+    with limiting(50e6, interpreter=0.0):
         assert has_room(10e6) and not has_room(60e6)
     with limiting(50e6):
         assert not has_room(10e6)

@@ -1,4 +1,5 @@
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import Hkm
 from sdpmesh.solver.schur.from_blocks import block_sums
+from sdpmesh.solver.schur.from_blocks.block_columns import BlockSource, UnitSum
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 from sdpmesh.solver.schur.from_blocks.storage import SparseAccumulator
 from sdpmesh.solver.schur.from_blocks.terms import Terms
@@ -59,7 +61,7 @@ class Setup:
 class LocalScatter:
     """Passes everything through pickle, as a cluster does."""
 
-    lanes = 3
+    workers = 3
 
     def __init__(self, worthwhile=True):
         self.worthwhile, self.pieces, self.returned = worthwhile, [], 0
@@ -114,7 +116,7 @@ def test_scattered_and_interrupted_sums_equal_the_plain_one(name, monkeypatch):
     problem, scatter = PROBLEMS[name](), LocalScatter()
     plain = Setup(problem).assemble()
     assert np.allclose(Setup(problem, scatter).assemble(), plain)
-    assert len(scatter.pieces) == scatter.lanes
+    assert len(scatter.pieces) == scatter.workers
     monkeypatch.setattr(block_sums, "POLL_SECONDS", 1e-5)
     declined = LocalScatter(worthwhile=False)
     assert np.allclose(Setup(problem, declined).assemble(), plain)
@@ -129,6 +131,20 @@ def test_pieces_carry_their_own_blocks_and_return_no_more_than_needed():
     scatter, problem = LocalScatter(), every_formula()
     Setup(problem, scatter).assemble()
     assert scatter.returned == problem.m * (problem.m + 1) // 2
+
+
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if not name.startswith("sparse")])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_block_columns_are_those_of_the_whole_matrix(name, dtype):
+    setup = Setup(PROBLEMS[name]())
+    m, active = setup.data.m, np.arange(setup.data.space.units) % 3 != 1
+    upper = setup.assemble(np.flatnonzero(active)).reshape(m, m)
+    source = pickle.loads(pickle.dumps(BlockSource(setup.data.problem, setup.schur.structure)))
+    M = (upper + np.triu(upper, 1).T)[np.ix_(source.order, source.order)]
+    columns = source.prepare(UnitSum(*setup.scaling.factors, active))
+    for start, stop in pairwise([0, 1, m // 2, m]):
+        columns.fill(start, out := np.full((stop - start, m - start), np.nan, dtype))
+        assert np.abs(np.triu(out - M[start:stop, start:])).max() <= 100 * np.finfo(dtype).eps * np.abs(M).max()
 
 
 def test_a_singular_matrix_is_shifted_or_refused():

@@ -95,7 +95,10 @@ class KktSelector:
     def __init__(self, data: Data, run: Run, direction: str, preconditioner: str) -> None:
         self.data, self.run, self.direction, self.preconditioner = data, run, direction, preconditioner
         self.costs = Costs(data.problem, run.memory)
-        self._solvers = kkt_solvers(self.costs, run.requested_schur, run.memory, len(data.free_indices) > 0)
+        # A direct plan whose M does not fit here counts on a cluster to hold it.
+        spread = run.schur == "direct" and self.costs.bytes + self.costs.structure.bytes > run.memory and run.scatter
+        schur = "direct" if spread else run.requested_schur
+        self._solvers = kkt_solvers(self.costs, schur, run.memory, len(data.free_indices) > 0)
         self._steps, self._mu = 0, 0.0  # of the latest iteration
 
     @property

@@ -32,7 +32,7 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
     if schur != "direct":
         return None
     base = mehrotra.estimate(problem, schur, memory)
-    return base and Estimate(SLOWDOWN * base.seconds, 2 * base.bytes)
+    return base and Estimate(SLOWDOWN * base.seconds, 2 * base.bytes, 2 * base.spreadable)
 
 
 def iteration_limit(data: Data) -> int:

@@ -19,7 +19,7 @@ from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import Fram
 from sdpmesh.solver.linalg.arrays import Floats, Ints
 from sdpmesh.solver.schur.factor import Factor
 from sdpmesh.solver.schur.from_blocks.data import Data
-from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
+from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix, Values
 
 # A start that is too large costs a few iterations, and one that is too small a great many.
 START_MARGIN = 10
@@ -113,7 +113,7 @@ class ExploratoryConstruction:
         order = np.argsort(-sizes, kind="stable")
         # Steps 3 to 5: shrink, roll back, expand. Each adds its blocks to the sum so far.
         tries = math.floor(self.shrink * self.count), self.count, math.ceil(self.expand * self.count)
-        values, summed = np.zeros(schur.storage.size), 0
+        values, summed = schur.zeros(), 0
         for count in (max(1 + free, count) for count in tries):
             if self.enabled and summed < count < space.units:
                 self._add(values, system.scaling, order[summed:count])
@@ -129,6 +129,6 @@ class ExploratoryConstruction:
         assert whole is not None
         return whole
 
-    def _add(self, values: Floats, scaling: Hkm, blocks: Ints) -> None:
+    def _add(self, values: Values, scaling: Hkm, blocks: Ints) -> None:
         self.schur.assemble(*scaling.factors, blocks, values)
         self.schur.run.count(f"{self.name}_flops", float(self.schur.flops[blocks].sum()))

@@ -13,6 +13,7 @@ import { IterationLog } from "./iteration-log.js";
 import { showIterations } from "./iteration-table.js";
 import { showRecords } from "./records.js";
 import { showSummary } from "./summary.js";
+import { showUsage } from "./usage.js";
 
 const ACTIVE_POLL_MS = 500;
 // Someone else may still retry or delete a job that has ended.
@@ -25,7 +26,7 @@ async function update() {
   const job = await get(path);
   const changed = await log.catchUp(job);
   showSummary(job, log.rows);
-  for (const show of [showActions, showDownloads, showAccuracy, showAnswer, showRecords]) show(job);
+  for (const show of [showActions, showDownloads, showAccuracy, showAnswer, showUsage, showRecords]) show(job);
   if (changed) showIterations(log);
   showCharts(job, log, changed);
   return isActive(job) ? ACTIVE_POLL_MS : ENDED_POLL_MS;
