@@ -1,6 +1,7 @@
 """Seeded sparse problems with every kind of A_i, and the dense counterparts of the dual method's operators."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.problem import Problem
@@ -37,3 +38,17 @@ def dense_system(system):
     products = np.array([whole(system.aggregate, row) @ W for row in system.aggregate.constraints.toarray()])
     M = products.reshape(len(products), -1) @ products.transpose(0, 2, 1).reshape(len(products), -1).T
     return W, np.trace(products, axis1=1, axis2=2), M + system.operator.ridge * np.eye(len(M))
+
+
+def labelling(side, labels=4, seed=0):
+    """Gives each pixel of a grid one label, as a lifted 0/1 problem. Its last row is a hub, and X has no interior."""
+    rng, pixels = np.random.default_rng(seed), side * side
+    n = pixels * labels
+    line = sp.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1])
+    grid = sp.kron(sp.eye_array(labels), sp.kronsum(line, line)).multiply(1)
+    cost = sp.block_diag([sp.diags_array(rng.uniform(0, 1, n)) - 0.1 * grid, [[0]]])
+    sums = sp.hstack([sp.eye_array(pixels)] * labels + [-np.ones((pixels, 1))])
+    shape = n + 1, n + 1
+    A = [sp.coo_array(([1, -0.5, -0.5], ([i, i, n], [i, n, i])), shape) for i in range(n)]
+    A += [sp.coo_array(([1.0], ([n], [n])), shape), sums.T @ sums]
+    return Problem.from_arrays(cost, A, np.append(np.zeros(n), [1, 0]))

@@ -19,12 +19,14 @@ from sdpmesh.solver.core.forms import Block, form_of
 from sdpmesh.solver.core.operators import block_of_rows, diagonal_of, entry_rows, scaled_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.core.units import units_of
+from sdpmesh.solver.core.units import objective_unit, units_of
 from sdpmesh.solver.core.violation import cone_violation
 from sdpmesh.solver.linalg.arrays import Floats, largest_by_group
 
 # A bound on a violation that is below this is given as it is, which saves a second factorisation.
 NEGLIGIBLE = 1e-13
+# Below this size, measuring the gap against 1 would cost an objective two digits, so its unit is sought with more care.
+SMALL_OBJECTIVE = 0.01
 # Sums are exact to about this share of their terms, so a gap that small cannot be told from zero.
 ROUNDING = 4 * float(np.finfo(float).eps)
 
@@ -71,7 +73,8 @@ def constraint_floors(problem: Problem) -> Floats:
 def gap_scale(problem: Problem, primal: float, dual: float) -> float:
     """As in the DIMACS errors, but an objective whose unit is far below 1 is not measured against 1."""
     size = abs(primal) + abs(dual)
-    return size + min(1.0, max(size, units_of(problem).objective))
+    unit = units_of(problem).objective if size > SMALL_OBJECTIVE else objective_unit(problem)
+    return size + min(1.0, max(size, unit))
 
 
 class OwnScales:

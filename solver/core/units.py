@@ -30,7 +30,9 @@ from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
 OUT_OF_LINE = 1.0
 # A fit is used only where its units span this much, since a method copes with less. It also has to narrow the range of
 # the entries by that much, or it is only following their scatter.
-WIDE_SPAN, NARROWING = 4.0, 2.0
+WIDE_SPAN, NARROWING = 3.0, 2.0
+# A fit that achieves this share of both still shows an objective to be small by nature, and not by cancellation.
+SLIGHT_FIT = 0.25
 # A bound this far above the size of its terms is taken to be idle.
 IDLE = 5.0
 # An entry this far below the largest of its matrix, in the fitted units, stands for a zero and is left out of the fit.
@@ -68,6 +70,7 @@ class Units:
 
 
 _known: WeakKeyDictionary[Problem, dict[float, Units]] = WeakKeyDictionary()
+_objectives: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
 def units_of(problem: Problem, idle: float = IDLE) -> Units:
@@ -81,16 +84,24 @@ def units_of(problem: Problem, idle: float = IDLE) -> Units:
     return known[idle]
 
 
-def _find(problem: Problem, idle: float) -> Units:
+def objective_unit(problem: Problem) -> float:
+    """The smaller of the objective's unit and that of a fit which was too slight to be used. It always costs a fit."""
+    if problem not in _objectives:
+        _objectives[problem] = min(units_of(problem).objective, _find(problem, IDLE, SLIGHT_FIT).objective)
+    return _objectives[problem]
+
+
+def _find(problem: Problem, idle: float, strictness: float = 1.0) -> Units:
+    """`strictness` multiplies what a fit has to achieve."""
     table, bounds = _Table(problem), find_bounds(problem)
     bound, m, n = table.bound_numbers(bounds), problem.m, problem.n
     scales: Floats = np.zeros(n + 1)
     excess: Floats = np.zeros(m + n)
     used = np.ones(len(bound), bool)
-    if table.is_out_of_line():
+    if strictness < 1 or table.is_out_of_line():
         excess = table.excess(bound)
         used = (bound < 0) | (excess[bound] <= idle)
-        scales = table.helpful_fit(used)
+        scales = table.helpful_fit(used, strictness)
 
     # Bounds count for the size of the solution only up to where the other constants put it.
     size = np.where(used, table.size + scales[table.row] + scales[table.col], -np.inf)
@@ -178,18 +189,18 @@ class _Table:
         excess[numbers] -= np.log10(terms[numbers])
         return excess
 
-    def helpful_fit(self, used: Bools) -> Floats:
+    def helpful_fit(self, used: Bools, strictness: float) -> Floats:
         """The rows' terms, or zeros where they would change too little or make the entries no more alike."""
         scales, left = self._fit(used.astype(float))
         factors = (scales[self.row] + scales[self.col])[used & (self.row < self._n)]
-        if not len(factors) or np.ptp(factors) <= WIDE_SPAN:
+        if not len(factors) or np.ptp(factors) <= strictness * WIDE_SPAN:
             return 0 * scales
         owner = np.where(self.row == self._n, self._m + 1, self.matrix)
         largest = largest_by_group(owner[used], left[used], self._m + 2)
         kept = used & (left > largest[owner] - NEGLIGIBLE)
         if (kept != used).any():
             scales, left = self._fit(kept.astype(float))
-        return scales * (np.ptp(left[kept]) <= np.ptp(self._unfitted[kept]) - NARROWING)
+        return scales * (np.ptp(left[kept]) <= np.ptp(self._unfitted[kept]) - strictness * NARROWING)
 
     @cached_property
     def _unfitted(self) -> Floats:

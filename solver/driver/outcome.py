@@ -90,6 +90,8 @@ def _explain(run: VerifyingRun, best: Candidate, status: Status) -> None:
     if not best.accuracy.proved:
         run.statistics["unproved"] = True
         run.note("the bound is unproved: S's factor does not fit in memory, so error 4 is a Lanczos estimate")
+    if status == Status.STALLED and run.saw_false_ray:
+        run.note("the iterates came near a ray that is not exact: the problem is infeasible, or its solutions are huge")
     worst = max(best.accuracy.local, key=lambda found: found.error)
     run.statistics.update(own_scale_error=worst.error, own_scale_place=worst.place)
     if best.chain:

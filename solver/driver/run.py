@@ -47,7 +47,7 @@ class VerifyingRun(Run):
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
         self.best: Candidate | None = None
-        self.at_rounding_limit = False
+        self.at_rounding_limit = self.saw_false_ray = False
         resume = self.hooks.resume
         self.iterations = resume.iteration if resume else 0
         self._started = (started or time.perf_counter()) - (resume.seconds if resume else 0.0)
@@ -169,6 +169,7 @@ class VerifyingRun(Run):
             if proof := found.verified(self.presolved.original, self.presolved.postsolve(refined, ray=True)):
                 self.best = proof
                 return True
+        self.saw_false_ray = True
         return False
 
     def keep(self, point: Point, accuracy: Accuracy) -> Accuracy:

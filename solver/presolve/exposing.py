@@ -1,31 +1,62 @@
 """Cheap searches for w with Aᵀw ⪰ 0 and bᵀw = 0. Every feasible X then has Aᵀw•X = 0, so (P) has no interior."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import eigh, lapack
 
 from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import constraint_matrix
+from sdpmesh.solver.core.operators import constraint_matrix, entry_rows
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.arrays import Bools, Floats
 from sdpmesh.solver.presolve.gram import row_basis, unit_rows
 
 # An eigenvalue, an entry or a residual below this share of the largest is zero, up to rounding.
 ZERO = 1e-12
 
 
-def by_single_constraints(problem: Problem) -> Floats | None:
-    """Constraints vvᵀ•X = 0, such as the balance of a graph partition. The caller confirms that Aᵀw ⪰ 0."""
+def by_single_constraints(problem: Problem) -> Iterator[Floats]:
+    """Sums of constraints A•X = 0 that may be semidefinite. The caller confirms that Aᵀw ⪰ 0.
+
+    The first has all whose 2×2 minors allow it, such as the squared equations of a lifted 0/1 problem. The second has
+    only those of rank one, such as the balance of a graph partition.
+    """
     if problem.b.all():
-        return None
+        return
 
     def total(values: Floats) -> Floats:
         return np.bincount(problem.matrix, values, problem.m + 1)[1:].astype(float)
 
     diagonal = problem.value * ((problem.row == problem.col) & (problem.cones[problem.block] == Cone.SEMIDEFINITE))
     trace, norms = total(diagonal), problem.norms[1:]
-    chosen = (problem.b == 0) & (np.abs(np.abs(trace) - norms) < ZERO * norms)
-    chosen &= total(np.abs(diagonal)) <= (1 + ZERO) * norms
-    return np.divide(1, trace, out=np.zeros(problem.m), where=chosen) if chosen.any() else None
+    # A semidefinite matrix has a diagonal of one sign and a trace of at least its norm, with equality at rank one.
+    likely = (
+        (problem.b == 0)
+        & (np.abs(trace) > (1 - ZERO) * norms)
+        & (total(np.abs(diagonal)) <= (1 + ZERO) * np.abs(trace))
+    )
+    rank_one = likely & (np.abs(trace) < (1 + ZERO) * norms)
+    likely &= _has_semidefinite_minors(problem, likely & ~rank_one)
+    for chosen in (likely, rank_one) if (likely != rank_one).any() else (rank_one,):
+        if chosen.any():
+            yield np.divide(1, trace, out=np.zeros(problem.m), where=chosen)
+
+
+def _has_semidefinite_minors(problem: Problem, chosen: Bools) -> Bools:
+    """False for each chosen constraint with an entry in a vector block, or one that its diagonal cannot match."""
+    mine = np.flatnonzero(np.append(False, chosen)[problem.matrix])
+    owner, size, (row, col) = (
+        problem.matrix[mine],
+        np.abs(problem.value[mine]),
+        (index[mine] for index in entry_rows(problem)),
+    )
+    if not len(mine):
+        return ~chosen
+    diagonals = sp.csr_array((size * (row == col), (owner, row)), (problem.m + 1, problem.n))
+    wrong = size**2 > (1 + ZERO) * diagonals[owner, row] * diagonals[owner, col]
+    wrong |= problem.cones[problem.block[mine]] != Cone.SEMIDEFINITE
+    return np.bincount(owner, wrong, problem.m + 1)[1:] == 0
 
 
 def by_least_norm(problem: Problem) -> Floats | None:

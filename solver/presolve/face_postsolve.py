@@ -6,19 +6,22 @@ and the rest of S, up to a share of the tolerance: without an interior in (P), t
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh, lapack, lstsq, solve_triangular, svd
 
-from sdpmesh.solver.core.forms import Block, as_dense
+from sdpmesh.solver.core.forms import Block, as_dense, is_dense
 from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.core.operators import combination, constraint_matrix
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.rays import RAY_TOLERANCE
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.presolve.face_lifting import from_face
 from sdpmesh.solver.presolve.gram import row_basis, unit_rows
+from sdpmesh.solver.presolve.multiples import least_multiple
 
 # The share of the tolerance by which S may miss its cone. The multiple of W, and its rounding, grow as the inverse.
 CONE_MARGIN = 0.5
@@ -26,7 +29,10 @@ CONE_MARGIN = 0.5
 SEARCH_SIZE = 5e6
 # The bytes for each of those numbers, with the copies that a singular value decomposition makes.
 SEARCH_BYTES = 48
+# A move of y whose effect is below this share of its size does nothing.
 NEGLIGIBLE = 1e-9
+# The violation of a sparse block is known only by a bound that may be this many times too large.
+SPARSE_BOUND = 10
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Face:
     block: int
     basis: Sparse  # V
     pivots: Ints  # the unit vectors E that complete V to a basis
-    corner: Floats  # EᵀWE, which is definite
+    exposing: Any  # W, which is sparse in a large block
 
     def factor(self, S: Floats, margin: float) -> tuple[Floats, Floats]:
         """S + δI for about the least δ ≥ margin that makes it definite on the face, and its factor there."""
@@ -48,12 +54,18 @@ class Face:
     def coupling(self, S: Floats, lower: Floats) -> Floats:
         return solve_triangular(lower, self.basis.T @ S[:, self.pivots], lower=True)
 
-    def multiple(self, S: Floats, margin: float) -> float:
+    def multiple(self, S: Block, margin: float) -> float:
         """The least t with S + δI + t W ⪰ 0, from the Schur complement in the basis (V, E)."""
+        if not is_dense(S):
+            unit, margins = (
+                abs(cast(Any, S)).max() / abs(self.exposing).max(),
+                np.full(S.shape[0], margin / SPARSE_BOUND),
+            )
+            return unit * (least_multiple([(S, unit * self.exposing, margins)]) or 0.0)
         shifted, lower = self.factor(S, margin)
         coupling = self.coupling(shifted, lower)
         lack = coupling.T @ coupling - shifted[np.ix_(self.pivots, self.pivots)]
-        return max(0.0, eigh(lack, self.corner, eigvals_only=True)[-1])
+        return max(0.0, eigh(lack, self.exposing[np.ix_(self.pivots, self.pivots)], eigvals_only=True)[-1])
 
 
 @dataclass(frozen=True)
@@ -81,19 +93,18 @@ class FacePostsolve:
             y = y - self.w * self._multiple(slack, margin, ray)
         X, S, slack = list(point.X), list(point.S), combination(given, cost, y)
         for face in self.faces:
-            lifted = face.basis @ (face.basis @ as_dense(X[face.block])).T
-            X[face.block], S[face.block] = (lifted + lifted.T) / 2, slack[face.block]
+            X[face.block], S[face.block] = from_face(face.basis, face.pivots, X[face.block]), slack[face.block]
         return Point(X, y, S)
 
     def _multiple(self, slack: list[Block], margin: float, ray: bool) -> float:
         """Where rounding in t W would exceed the margin, the two meet halfway, so that a point's errors stay
         reproducible. A ray has no use for a near miss.
         """
-        multiple = max(face.multiple(as_dense(slack[face.block]), margin) for face in self.faces)
+        multiple = max(face.multiple(slack[face.block], margin) for face in self.faces)
         rounding = np.finfo(float).eps * multiple * np.linalg.norm(self.w * self.given.norms[1:])
         if ray or rounding <= margin:
             return multiple
-        return max(face.multiple(as_dense(slack[face.block]), (rounding * margin) ** 0.5) for face in self.faces)
+        return max(face.multiple(slack[face.block], (rounding * margin) ** 0.5) for face in self.faces)
 
     @property
     def _lengths(self) -> Floats:
@@ -105,6 +116,8 @@ class FacePostsolve:
 
         Least squares over these makes the multiple smaller by orders of magnitude.
         """
+        if not all(is_dense(face.exposing) for face in self.faces):
+            return []
         moves, searches = self._idle_moves(), []
         for face in self.faces if moves.size else []:
             columns = (self._pivot_columns(face) @ moves).reshape(face.basis.shape[0], -1)

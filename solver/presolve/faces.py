@@ -1,15 +1,17 @@
 """Facial reduction: where W = Aᵀw ⪰ 0 and bᵀw = 0, every feasible X is V Z Vᵀ, with V a basis of W's null space."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack, solve_triangular
 
-from sdpmesh.solver.core.forms import is_dense
+from sdpmesh.solver.core.forms import Block, is_dense
 from sdpmesh.solver.core.operators import combination
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.linalg.sparse.null_space import null_space
 from sdpmesh.solver.presolve.exposing import ZERO, by_least_norm, by_single_constraints
 from sdpmesh.solver.presolve.face_postsolve import Face, FacePostsolve
 from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
@@ -18,19 +20,25 @@ from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
 MOST_FACES = 16
 # The reduced data may have this many times the entries of the given data, or else this many in all.
 GROWTH, FEW_ENTRIES = 30, 1e6
+# A W with fewer nonzeros than this share is eliminated by degree, which keeps the basis sparse.
+SPARSE_SHARE = 0.25
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:
-    w = by_single_constraints(problem)
-    w = by_least_norm(problem) if w is None else w
-    faces = [] if w is None else _faces(problem, w)
-    if w is None or not faces:
-        return None
-    reduced = problem
-    for face in faces:
-        reduced = _restricted(reduced, face)
-    note = f"facial reduction removed {counted(problem.n - reduced.n, 'row')}"
-    return Reduction(reduced, FacePostsolve(problem, reduced, w, faces, tolerance).invert, note)
+    for w in _exposing_vectors(problem):
+        if faces := _faces(problem, w):
+            reduced = problem
+            for face in faces:
+                reduced = _restricted(reduced, face)
+            note = f"facial reduction removed {counted(problem.n - reduced.n, 'row')}"
+            return Reduction(reduced, FacePostsolve(problem, reduced, w, faces, tolerance).invert, note)
+    return None
+
+
+def _exposing_vectors(problem: Problem) -> Iterator[Floats]:
+    yield from by_single_constraints(problem)
+    if (w := by_least_norm(problem)) is not None:
+        yield w
 
 
 def _faces(problem: Problem, w: Floats) -> list[Face]:
@@ -40,18 +48,26 @@ def _faces(problem: Problem, w: Floats) -> list[Face]:
         return []
     exposed = combination(problem, 0.0, -w)
     for block in blocks:
-        W = exposed[block]
-        found = _root(W) if is_dense(W) and W.ndim == 2 else None
+        found = _basis(exposed[block])
         if found is None:
             return []
-        root, pivots = found
-        V, mine = _null_space(root, pivots), problem.block == block
+        (V, pivots), mine = found, problem.block == block
         lengths = np.diff(V.indptr).astype(float)
         products = np.bincount(problem.matrix[mine], lengths[problem.row[mine]] * lengths[problem.col[mine]])
-        if np.minimum(products, W.size).sum() > max(GROWTH * len(problem.value), FEW_ENTRIES):
+        if np.minimum(products, V.shape[0] ** 2).sum() > max(GROWTH * len(problem.value), FEW_ENTRIES):
             return []
-        faces.append(Face(block, V, pivots, W[np.ix_(pivots, pivots)]))
+        faces.append(Face(block, V, pivots, exposed[block]))
     return faces
+
+
+def _basis(W: Block) -> tuple[Sparse, Ints] | None:
+    """V and its pivots, for a semidefinite W that is neither definite nor 0."""
+    if not is_dense(W):
+        return null_space(W)
+    if W.ndim == 2 and np.count_nonzero(W) < SPARSE_SHARE * W.size and (sparse := null_space(sp.csr_array(W))):
+        return sparse
+    found = _root(W) if W.ndim == 2 else None
+    return found and (_null_space(*found), found[1])
 
 
 def _root(W: Floats) -> tuple[Floats, Ints] | None:

@@ -7,24 +7,15 @@ that this takes is about squared by every round, and so may soon be too large to
 
 from __future__ import annotations
 
-from typing import Any, cast
-
 import numpy as np
-import scipy.sparse as sp
-from scipy.linalg import lapack
 
-from sdpmesh.solver.core.forms import Block, form_of, is_dense
 from sdpmesh.solver.core.operators import block_of_rows, combination
 from sdpmesh.solver.core.own_scale import dual_terms
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.units import units_of
 from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.presolve.multiples import least_multiple
 from sdpmesh.solver.presolve.sieve import Round, Sieved
-
-# The decimal logarithms of the multiples that are tried, beside the size of C, before bisection finds the least.
-EXPONENTS = (0, 4, 8, 16, 32, 64)
-# Bisection ends when it has the multiple to within this decimal logarithm.
-RESOLUTION = 0.3
 
 
 def extended(sieved: Sieved, y: Floats, margin: float, *, ray: bool) -> Floats | None:
@@ -48,27 +39,7 @@ def _outweighed(problem: Problem, found: Round, cost: float, y: Floats, sizes: F
     blocks = np.unique(block_of_rows(problem)[found.rows]).tolist()
 
     S, W = combination(problem, cost, y), combination(problem, 0.0, -w)
-    parts = [(S[k], W[k], margin * sizes[problem.offsets[k] : problem.offsets[k + 1]]) for k in blocks]
-
-    def is_enough(exponent: float) -> bool:
-        return all(
-            _is_within(cast(Any, own) + 10.0**exponent * cast(Any, added), margins) for own, added, margins in parts
-        )
-
-    high: float | None = next(filter(is_enough, EXPONENTS), None)
-    if high is None:
-        return None
-    low: float = max([0, *(exponent for exponent in EXPONENTS if exponent < high)])
-    while high - low > RESOLUTION:
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_enough(middle) else (middle, high)
-    return y - 10 ** (high + RESOLUTION) * w
-
-
-def _is_within(block: Block, margins: Floats) -> bool:
-    """Whether block + diag(margins) is definite. A Cholesky factor tells that however its rows differ in size."""
-    if not is_dense(block):
-        return form_of(sp.diags_array(margins) + block).violation() == 0
-    if block.ndim == 1:
-        return bool((block + margins > 0).all())
-    return bool(lapack.dpotrf(block + np.diag(margins), overwrite_a=True)[1] == 0)
+    multiple = least_multiple(
+        [(S[k], W[k], margin * sizes[problem.offsets[k] : problem.offsets[k + 1]]) for k in blocks]
+    )
+    return None if multiple is None else y - multiple * w

@@ -23,8 +23,8 @@ LEAST_DEGREE, DEGREE_RATIO = 50, 8
 # Each hub costs a solve with S in every step.
 MOST_HUBS = 48
 # Raising the hubs' diagonal by this many times its size outweighs what a step adds to their sums, and costs their Schur
-# complement less than two digits.
-LIFT = 30.0
+# complement less than one digit.
+LIFT = 5.0
 # The hubs' own small barrier problem is solved by path following with this σ, to this δ, in at most so many steps.
 SIGMA, DELTA, STEPS = 0.2, 0.1, 300
 

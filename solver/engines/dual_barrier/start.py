@@ -53,8 +53,10 @@ def find_start(aggregate: AggregateSlack) -> Start:
         margins = rest.slack(y)[rest.on_diagonal] - _radii(rest, rest.slack(y))
         margins[hubs.rows] = np.inf
         if (fits or (not y.any() and needed.max() < 0)) and (margins > 0).all():
-            y = hubs.raised(y, _outweighing(aggregate, hubs, aggregate.slack(y), margins))
-            return Start(aggregate, hubs, y, max(radius_of_y, RADIUS * np.abs(y).max()) ** -2)
+            raised = hubs.raised(y, _outweighing(aggregate, hubs, aggregate.slack(y), margins))
+            return Start(
+                aggregate, hubs, raised, max(radius_of_y, RADIUS * np.abs(y).max(), np.abs(raised).max()) ** -2
+            )
     if hubs:
         radius_of_y *= max(1.0, _radii(aggregate, aggregate.cost).max() / uniform[0])
     shift_size = radius_of_y * np.sqrt(aggregate.squares.min())

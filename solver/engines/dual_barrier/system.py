@@ -16,7 +16,6 @@ import numpy as np
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.verification import Accuracy
 from sdpmesh.solver.engines.dual_barrier.costs import DualStructure
-from sdpmesh.solver.engines.dual_barrier.hubs import LIFT
 from sdpmesh.solver.engines.dual_barrier.line_search import barrier_step
 from sdpmesh.solver.engines.dual_barrier.linear_solvers import (
     DirectSolver,
@@ -39,6 +38,8 @@ WIDENING = 100.0
 LATE_SHARE, LATE, EARLY_SHARE = 0.01, 3, 1e-7
 # After so many halvings, a step no longer changes y.
 HALVINGS = 50
+# The line search sees S with its hubs raised by this many times their lift, at which they no longer show.
+FAR_LIFT = 100
 # What the choice of μ adds to δ while the first centre is sought. It has to leave room below τ.
 SPARE_DELTA = 0.5
 
@@ -219,7 +220,7 @@ class DualSystem:
     def best_length(self, step: NewtonStep, shrink: float = 0.1) -> float:
         """With hubs this moves to an S in which they are far from binding, so `advance` must follow."""
         if self.hubs:
-            self.move_to(self.hubs.raised(step.y, LIFT * self.hubs.lift(self.aggregate, step.y, step.mu)))
+            self.move_to(self.hubs.raised(step.y, FAR_LIFT * self.hubs.lift(self.aggregate, step.y, step.mu)))
         return barrier_step(self.slack, -self.aggregate.adjoint(step.dy), shrink, step.delta if self.hubs else None)
 
     def advance(self, step: NewtonStep, alpha: float, *, ascent: bool) -> float:

@@ -115,7 +115,7 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
             if monitor.best_error > FAR and (start := next(starts, None)):
                 run.note("the iterates stalled, so starting again from a larger point")
                 point = start
-            elif not kkt.fall_back():
+            elif not (kkt.fall_back() or kkt.change_direction()):
                 # Other methods work with the same M, so they cannot better a near miss.
                 run.at_rounding_limit = monitor.best_error < INACCURATE
                 return
@@ -147,12 +147,10 @@ def _search(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Para
     """None where the direction came out too poor, and a more accurate KKT solver is left."""
     with kkt.system(point, monitor.defect_tolerance(point, kkt.solver == KktSolver.MATRIX_FREE)) as newton:
         aim, direction = _predict_and_correct(newton, monitor)
-        if (
-            newton.failed
-            and (kkt.fallback_is_cheap or monitor.is_harmful(newton.defect, point, direction))
-            and kkt.fall_back()
-        ):
-            return None
+        if newton.failed and (kkt.fallback_is_cheap or monitor.is_harmful(newton.defect, point, direction)):
+            if kkt.fall_back():
+                return None
+            kkt.has_failed = True
         step, correctors = _correct_again(newton, aim, direction, _correctors(kkt, parameters))
         monitor.run.poll()
         return replace(step, details={"sigma": aim.sigma, "correctors": correctors})

@@ -17,10 +17,10 @@ from sdpmesh.solver.schur.from_blocks.data import Data
 RAY_TRIAL = 1e-6
 # Presolve's scaling may overstate a residual, so a point with a small gap is offered within this factor.
 RESIDUAL_DOUBT = 100
-# A measure has progressed when it has fallen to this share of its last mark.
-PROGRESS = 0.8
+# A measure has progressed when it has fallen to this share of its last mark: far from an optimum, and near one.
+PROGRESS, NEAR_PROGRESS = 0.8, 0.6
 # Iterations without progress that make a stall: far from an optimum, and within `NEAR` of one.
-FAR_PATIENCE, NEAR_PATIENCE, NEAR = 20, 8, 1e-4
+FAR_PATIENCE, NEAR_PATIENCE, NEAR = 20, 6, 1e-4
 # An iteration without progress whose step is shorter than this counts as so many, since such steps seldom recover.
 BLOCKED_STEP, BLOCKED_WEIGHT = 0.02, 3
 # A direction's defect may be this share of the primal residual, or of the tolerance. It may also be a share of the gap:
@@ -127,9 +127,10 @@ class Monitor:
         if self._best is None or self._worst(errors) < self.best_error:
             self._best, self._best_errors, self._offered = Iterate(self.data, point.X, point.y, point.S), errors, likely
         measures = np.array([self._worst(errors), *violations, *errors[:2], abs(point.mu)])
-        fallen = measures < PROGRESS * self._marks
+        fallen = measures < (NEAR_PROGRESS if self.best_error < NEAR else PROGRESS) * self._marks
         self._marks[fallen] = measures[fallen]
-        self._idle = 0 if fallen[: 1 if self.best_error < NEAR else None].any() else self._idle + self._weight
+        # Near an optimum only the error and the rays count, since μ and a single residual can fall to no purpose.
+        self._idle = 0 if fallen[: 3 if self.best_error < NEAR else None].any() else self._idle + self._weight
         return self.run.solved
 
     def _as_answer(self, point: Iterate) -> Iterate:

@@ -90,12 +90,16 @@ def sparse_violation(matrix: Sparse) -> float:
     return _least_shift(matrix)[1] if matrix.data.any() else 0.0
 
 
-def _least_shift(matrix: Sparse) -> tuple[SparseCholesky, float]:
+def is_definite(matrix: Sparse) -> bool:
+    return _least_shift(matrix, np.zeros(0))[1] == 0
+
+
+def _least_shift(matrix: Sparse, shifts: Floats = RELATIVE_SHIFTS) -> tuple[SparseCholesky, float]:
     n, triangle = matrix.shape[0], sp.tril(matrix, format="coo")
     coordinates = np.append(triangle.row, np.arange(n)), np.append(triangle.col, np.arange(n))
     lower = sp.csc_array((np.append(triangle.data, np.zeros(n)), coordinates), (n, n))
     factor, scale = analyse(lower), np.abs(lower.data).max() or 1.0
-    for shift in [0.0, *scale * RELATIVE_SHIFTS]:
+    for shift in [0.0, *scale * shifts]:
         values = lower.data.copy()
         values[lower.indptr[:-1]] += shift
         if factor.factorise(values):

@@ -7,9 +7,10 @@ from scipy.linalg import blas, lapack
 
 from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
 from sdpmesh.solver.linalg.sparse import sparse_cholesky
-from sdpmesh.solver.schur.factor import DenseStorage, Solve, diagonal_shift
+from sdpmesh.solver.schur.factor import DenseStorage, diagonal_shift
 from sdpmesh.solver.schur.from_blocks.contributions import Target
 from sdpmesh.solver.schur.from_blocks.structure import LONG_PANEL, Structure
+from sdpmesh.solver.schur.scatter import Solve
 
 # The sparse part is always shifted by this multiple of the long columns' diagonal, since it may be singular alone.
 WOODBURY_SHIFT = 1e-13

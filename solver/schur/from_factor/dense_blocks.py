@@ -15,11 +15,12 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.restating import as_matrix_inequality
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats
-from sdpmesh.solver.schur.factor import Factor, Solve
+from sdpmesh.solver.schur.factor import Factor
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 from sdpmesh.solver.schur.from_factor.operator import SchurOperator
 from sdpmesh.solver.schur.preconditioners.kronecker import KroneckerPreconditioners
+from sdpmesh.solver.schur.scatter import Solve
 
 # Cancellation can leave nothing of the border's Schur complement, so it is kept above this fraction of its entry in M.
 CORNER_FLOOR = 1e-14

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from scipy.linalg import blas, eigh, lapack
 
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
-from sdpmesh.solver.schur.factor import Solve
 from sdpmesh.solver.schur.from_blocks.data import Data
+from sdpmesh.solver.schur.scatter import Solve
 
 # The scaling matrix counts as low-rank where one eigenvalue is this many times the next.
 SPECTRAL_GAP = 2.0

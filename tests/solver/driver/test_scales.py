@@ -82,3 +82,23 @@ def test_idle_bounds_change_nothing(shape, decades, status, add, seed):
     rng = np.random.default_rng(seed)
     dense = add(planted(SHAPES[shape], status, seed), rng, 10 ** rng.uniform(*decades, 10))
     assert_same_answer(dense, dense.solve())
+
+
+@pytest.mark.parametrize(
+    ("status", "add"), [("dual_infeasible", with_primal_bounds), ("primal_infeasible", with_dual_bounds)]
+)
+def test_a_far_bound_that_binds_comes_back(status, add):
+    """Without the bounds each problem is unbounded, so its optimum is in proportion to them."""
+    dense = planted(SHAPES["linear"], status, 0)
+    if add is with_primal_bounds:
+        A = np.block([[dense.A, np.zeros((7, 1))], [np.ones(15)]])
+        bounded = [
+            replace(dense, shape=[("diagonal", 15)], C=np.append(dense.C, 0), A=A, b=np.append(dense.b, limit))
+            for limit in (1e9, 1e11)
+        ]
+    else:
+        bounded = [add(dense, None, np.full(14, limit)) for limit in (1e9, 1e11)]
+    near, far = (problem.solve() for problem in bounded)
+    assert any("set aside is broken" in note for note in far.notes)
+    assert near.status in ("optimal", "inaccurate") and far.status in ("optimal", "inaccurate")
+    assert far.objective == pytest.approx(100 * near.objective, rel=1e-5)

@@ -19,7 +19,7 @@ STATUSES = ("optimal", "primal_infeasible", "dual_infeasible")
 
 
 def reduced(dense, method="auto", tolerance=1e-7):
-    return presolve(Relaxation(dense.problem(), IDLE).problem, tolerance, unsuited_reductions(method)).problem
+    return presolve(dense.problem(), tolerance, unsuited_reductions(method)).problem
 
 
 def blocks_of(problem):
@@ -57,7 +57,7 @@ def test_a_barely_constrained_row_does_not_drown_the_cost(coefficient):
     dense = planted(SHAPES["blocks"], "optimal", 0)
     A = np.hstack([dense.A, np.full((len(dense.b), 1), coefficient)])
     dense = replace(dense, shape=[*dense.shape, ("diagonal", 1)], C=np.append(dense.C, 1), A=A)
-    problem = reduced(dense)
+    problem = presolve(Relaxation(dense.problem(), IDLE).problem, 1e-7).problem
     assert np.median(np.abs(problem.value[problem.matrix == 0])) > (1e-6 if coefficient > 1e-15 else 1e-2)
     dense.check(dense.solve())
 

@@ -11,7 +11,8 @@ from numpy.linalg import norm
 
 from sdpmesh.solver.linalg.arrays import Floats, Sparse
 from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
-from sdpmesh.solver.schur.factor import SHIFTS, DenseStorage, Factor, Solve
+from sdpmesh.solver.schur.factor import SHIFTS, DenseStorage, Factor
+from sdpmesh.solver.schur.scatter import Solve
 
 # With W as preconditioner, CG solves for u in a few steps for as long as W outweighs the rest of M. Once it needs more
 # steps than this, the Schur complement is formed and factorised.

@@ -11,7 +11,8 @@ from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
 from sdpmesh.solver.engines.primal_dual.kkt.newton import Newton
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import Scaling
 from sdpmesh.solver.linalg.arrays import Floats
-from sdpmesh.solver.schur.factor import Factor, Solve
+from sdpmesh.solver.schur.factor import Factor
+from sdpmesh.solver.schur.scatter import Solve
 
 # A direction that is not refined only guides the next one, so its defect may be this many times the tolerance.
 ROUGH = 10

@@ -23,12 +23,12 @@ from sdpmesh.solver.engines.primal_dual.kkt.orthogonal import OrthogonalNewton
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import Hkm, Scaling, Spectral
 from sdpmesh.solver.engines.primal_dual.kkt.screening import Screening
 from sdpmesh.solver.linalg.arrays import Floats, Ints
-from sdpmesh.solver.schur.factor import Solve
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 from sdpmesh.solver.schur.preconditioners.kronecker import KroneckerPreconditioners
 from sdpmesh.solver.schur.preconditioners.partial_cholesky import PartialCholesky
 from sdpmesh.solver.schur.rates import DENSE_RATE
+from sdpmesh.solver.schur.scatter import Solve
 
 # An iterative solver is worth trying where it saves the time of this many CG steps.
 LEAST_STEPS = 24
@@ -100,6 +100,7 @@ class KktSelector:
         schur = "direct" if spread else run.requested_schur
         self._solvers = kkt_solvers(self.costs, schur, run.memory, len(data.free_indices) > 0)
         self._steps, self._mu = 0, 0.0  # of the latest iteration
+        self.has_failed = False  # whether the last solver has given a harmful direction
 
     @property
     def solver(self) -> KktSolver:
@@ -138,6 +139,17 @@ class KktSelector:
             return False
         self._solvers, self._steps = self._solvers[1:], 0
         self.run.note(f"iteration {self.run.iterations + 1} changes to {self.solver.value}")
+        return True
+
+    def change_direction(self) -> bool:
+        """Turns to the Nesterov–Todd direction, which costs more but loses fewer digits to an ill-conditioned S.
+
+        False where it is in use already, or where M's own condition is what spoils the directions.
+        """
+        if self.direction == "nt" or self.solver != KktSolver.DOUBLE or self.has_failed:
+            return False
+        self.direction = "nt"
+        self.run.note(f"iteration {self.run.iterations + 1} changes to the Nesterov–Todd direction")
         return True
 
     def state(self) -> int:

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.linalg import fractional_matrix_power as power
 
+from sdpmesh.solver.engines.primal_dual.kkt.free_variables import FreeVariables
 from sdpmesh.solver.engines.primal_dual.kkt.newton import Newton
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import Hkm, Spectral
 from sdpmesh.solver.schur.factor import Factor
@@ -77,3 +79,14 @@ def test_refinement_mends_a_poor_factor():
     assert not np.allclose(newton.towards(0.5, refine=False).y, exact.towards(0.5).y)
     assert np.allclose(newton.towards(0.5).y, exact.towards(0.5).y)
     assert_removes_residuals(point, newton.towards(0.5))
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e-6])
+def test_free_variables_are_met_whatever_their_weights(weight):
+    rng = np.random.default_rng(0)
+    root, F, wanted, g = rng.normal(size=(40, 40)), rng.normal(size=(40, 25)), rng.normal(size=25), rng.normal(size=40)
+    M = root @ root.T + weight * F @ F.T
+    inverse = Factor(lambda right: np.linalg.solve(M, right))
+    dy, u = FreeVariables(sp.csr_array(F), np.full(25, weight), inverse).fitted(inverse.solve(g), wanted)
+    np.testing.assert_allclose(F.T @ dy, wanted, atol=1e-5)
+    np.testing.assert_allclose(M @ dy + F @ u, g, atol=1e-6 * max(1, weight))
