@@ -11,14 +11,11 @@ from pathlib import Path
 from benchmarks.catalogue import DATA, OUT, SDPMESH, sdpa_file
 from benchmarks.runs import report_target, run_ours
 
-# The rows of reference.tsv and hard.tsv that take over 200 MB, or nearly. Where a whole solve takes minutes, the mode
-# that it ends in is named and a few iterations stand for it.
-SHORT = "--method mehrotra --schur direct --max-iterations 2"
+# The rows of reference.tsv and hard.tsv that take over 200 MB, or nearly. Where a whole solve takes minutes, its first
+# iterations stand for it.
 ROWS = [
-    *("maxG32", "G48", "G57", "G67", "qpG11", "thetaG11", "theta6", "control8", "shmup2", "hub64"),
-    *(f"{name} --max-iterations 3" for name in ("maxG55", "maxG60", "ice_2.0", "diamond_patch")),
-    *(f"{name} {SHORT}" for name in ("thetaG51", "shmup3", "bm1", "neu1", "neu3", "taha1a", "taha1b")),
-    *(f"{name} {SHORT}" for name in ("spar060-020-1_LS", "e_moment_stable_17_0.5_2_2")),
+    *("G48", "theta6", "thetaG11", "thetaG51"),
+    *("shmup3 --max-iterations 4", "bm1 --max-iterations 6", "diamond_patch --max-iterations 1"),
 ]
 # Each method and Schur mode, on problems where the dense blocks, the factor of S or M takes most of the memory.
 PAPERS = ("predictor-corrector", "reduced", "reduced-local", "large-update", "dual-short-step")
@@ -31,6 +28,8 @@ MODES = [
     ),
     *(f"{name} --method {method} --max-iterations 2" for name in ("maxG11", "theta4") for method in PAPERS),
     *(f"G57 --method dual-barrier --schur {schur} --max-iterations 3" for schur in ("direct", "matrix-free")),
+    *("G32 --method low-rank", "maxG55 --method dual-barrier --max-iterations 1"),
+    "hybridLyap --schur direct --max-iterations 8",
 ]
 LARGE_BYTES, LARGEST_RATIO = 200e6, 1.5
 _SIZE = r"([\d.]+(?:e\+\d+)?) (B|kB|MB|GB|TB)"

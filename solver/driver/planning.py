@@ -11,6 +11,7 @@ from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.footprint import set_aside
 from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.driver.trial import trial_method
 from sdpmesh.solver.engines.interface import Estimate
 
 # Once a plan is estimated below this many seconds, estimating further engines would cost more than it could save.
@@ -40,6 +41,8 @@ def plans(problem: Problem, options: Options, memory: float = math.inf, spare: f
         raise InputError(f"method {options.method} has no {options.schur} mode; leave schur at auto")
     fitting = [plan for plan in possible if plan.estimate.bytes <= memory]
     if not fitting:
+        if trial := trial_method(problem, options):  # it may need the least, though it is not among the plans
+            possible += method_plans(problem, options, trial, memory)
         least = min(possible, key=lambda plan: plan.estimate.bytes)
         raise LimitError(
             f"the problem needs about {format_size(least.peak_bytes)} of memory with {least.method} "

@@ -20,7 +20,8 @@ LIVE_BATCHES = 8
 # Bytes for each entry of the factor in our own panels.
 PANEL_BYTES = 8
 # Further bytes for each entry of the factor where X is recovered on its pattern, with indices and in both triangles.
-PATTERN_BYTES = 100
+# Rescaling, postsolve and verification each make a copy of that X.
+PATTERN_BYTES = 150
 # Scratch matrices of the largest clique's size that the chordal product holds.
 SCRATCH_CLIQUES = 6
 # Flops that spreading a vector over one entry of A, and collecting it again, are worth.

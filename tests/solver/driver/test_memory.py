@@ -80,6 +80,11 @@ def test_the_estimate_includes_a_later_change_to_a_factor_only_where_that_can_ha
     assert reported_estimate(problem, method="mehrotra", memory_limit=limit) <= limit
 
 
+def test_a_refusal_names_the_method_that_needs_the_least():
+    with pytest.raises(sdpmesh.LimitError, match="of memory with low-rank"):
+        sdpmesh.solve(sdpmesh.torus(44), memory_limit="150MB")
+
+
 def test_a_file_is_refused_before_its_problem_is_built():
     """A few bytes ask for the 4.5 million entries of theta's objective."""
     with pytest.raises(sdpmesh.LimitError, match=r"theta needs about .* and the memory limit is 200 MB"):

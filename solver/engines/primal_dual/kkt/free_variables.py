@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.linalg import norm
 
+from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.linalg.arrays import Floats, Sparse
 from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
 from sdpmesh.solver.schur.factor import SHIFTS, DenseStorage, Factor
@@ -25,13 +26,17 @@ ACCURACY, ROUNDING = 1e-6, 1e-15
 PANEL = 256
 # The most free variables for which the complement is formed. It is dense, even where M is sparse.
 MOST_VARIABLES = 4000
+# The bytes for each entry of the complement and of a panel, each of which is held in three copies.
+COMPLEMENT_BYTES = 24
 
 
 class FreeVariables:
     def __init__(self, columns: Sparse, weights: Floats, inverse: Factor) -> None:
         self._F, self._transposed, self._solve = columns, columns.T, inverse.solve
         self._precondition: Solve = lambda residual: weights * residual
-        self._may_factorise = columns.shape[1] <= MOST_VARIABLES
+        m, count = columns.shape
+        size = COMPLEMENT_BYTES * (count * count + m * min(count, PANEL))
+        self._may_factorise = count <= MOST_VARIABLES and has_room(size)
 
     def fitted(self, dy: Floats, wanted: Floats | float) -> tuple[Floats, Floats]:
         """From Δy = M⁻¹g, the Δy that also has FᵀΔy = wanted, and its u."""
