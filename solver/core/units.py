@@ -11,41 +11,19 @@ a modelling language's (1 + t, 1 − t, 2x) for ‖x‖² ≤ t is balanced wher
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import scipy.sparse as sp
 
-from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.cones.registry import is_matrix, is_separable
 from sdpmesh.solver.core.bounds import Bounds, find_bounds
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints, largest_by_group, ranges
-from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
+from sdpmesh.solver.core.size_table import SizeTable
+from sdpmesh.solver.linalg.arrays import Floats, largest_by_group
 
-# All of these are decimal logarithms.
-# Data are in like units, and need no fit, unless some row's entries are on average this far from their matrices'.
-OUT_OF_LINE = 1.0
-# A fit is used only where its units span this much, since a method copes with less. It also has to narrow the range of
-# the entries by that much, or it is only following their scatter.
-WIDE_SPAN, NARROWING = 3.0, 2.0
 # A fit that achieves this share of both still shows an objective to be small by nature, and not by cancellation.
 SLIGHT_FIT = 0.25
-# A bound this far above the size of its terms is taken to be idle.
+# A bound that is this many powers of ten above the size of its terms is taken to be idle.
 IDLE = 5.0
-# An entry this far below the largest of its matrix, in the fitted units, stands for a zero and is left out of the fit.
-NEGLIGIBLE = 6.0
-
-# What all bounds together weigh in the first fit: enough to settle what nothing else does.
-BOUND_WEIGHT = 1e-2
-# The pull of each row towards the user's own unit. It stops the drift along chains such as x_{k+1} = 0.9 x_k.
-RIDGE = 1e-3
-# Dense data are sampled, with about this many entries for each matrix and each row.
-SAMPLE = 30
-# Units need no more than a digit, and CG gets there in far fewer steps than this unless the data are a long chain.
-FIT_ACCURACY, FIT_STEPS = 1e-4, 200
 
 
 @dataclass(frozen=True)
@@ -93,7 +71,7 @@ def objective_unit(problem: Problem) -> float:
 
 def _find(problem: Problem, idle: float, strictness: float = 1.0) -> Units:
     """`strictness` multiplies what a fit has to achieve."""
-    table, bounds = _Table(problem), find_bounds(problem)
+    table, bounds = SizeTable(problem), find_bounds(problem)
     bound, m, n = table.bound_numbers(bounds), problem.m, problem.n
     scales: Floats = np.zeros(n + 1)
     excess: Floats = np.zeros(m + n)
@@ -115,128 +93,3 @@ def _find(problem: Problem, idle: float, strictness: float = 1.0) -> Units:
     return Units(
         10**rows, 10**boosts, not scales.any(), primal, slack, 10 ** (in_A[0] + of_b), bounds, excess[:m], excess[m:]
     )
-
-
-class _Table:
-    """The logarithmic sizes of all entries. b is one more row, number n, and a cone's entries lie in its first two."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._m, n = problem, problem.m, problem.n
-        first = problem.offsets[problem.block]
-        columns = [problem.matrix, first + problem.row, first + problem.col, problem.value]
-        self._is_cone = ~(is_matrix(problem.cones) | is_separable(problem.cones)) & (problem.sizes > 1)
-        if self._is_cone.any():
-            columns = self._with_cones(columns, self._is_cone[problem.block])
-        (given,) = np.nonzero(problem.b)
-        extra = given + 1, np.full(len(given), n), np.full(len(given), n), problem.b[given]
-        self.matrix, self.row, self.col, value = (np.append(*pair) for pair in zip(columns, extra, strict=True))
-        self.size, self._n = np.log10(np.abs(value)), n
-
-    def _with_cones(self, columns: list[Any], in_cone: Bools) -> list[Any]:
-        """x₀ + x₁ stands at (0, 0) of its block, x₀ − x₁ at (1, 1), and all other entries at (0, 1).
-
-        Those two are the first entries of a rotated cone as they are. Any other cone has one unit only.
-        """
-        problem, (matrix, row, col, value) = self._problem, columns
-        first, cones = problem.offsets[problem.block], problem.cones[problem.block]
-        head = in_cone & (cones == Cone.SECOND_ORDER) & (problem.row < 2)
-        tail = in_cone & ~((cones == Cone.ROTATED) & (problem.row < 2))
-        row, col = np.where(tail, first, row), np.where(tail, first + 1, col)
-        keys, pair = np.unique(matrix[head] * np.int64(problem.n) + first[head], return_inverse=True)
-        sums = np.concatenate([np.bincount(pair, value[head] * sign ** problem.row[head]) for sign in (1, -1)])
-        owner, start = np.divmod(np.tile(keys, 2), problem.n)
-        start += np.repeat([0, 1], len(keys))
-        real = np.abs(sums) > np.finfo(float).eps * np.tile(np.bincount(pair, np.abs(value[head])), 2)
-        pairs = zip((matrix, row, col, value), (owner, start, start, sums), strict=True)
-        return [np.append(old[~head], new[real]) for old, new in pairs]
-
-    def by_rows(self, scales: Floats) -> tuple[Floats, Floats]:
-        """The logarithms of D, and of the boosts."""
-        problem, rows, boosts = self._problem, scales[:-1].copy(), np.zeros(len(self._is_cone))
-        first, sizes = problem.offsets[:-1][self._is_cone], problem.sizes[self._is_cone]
-        rows[ranges(first, sizes)] = np.repeat((scales[first] + scales[first + 1]) / 2, sizes)
-        boosts[self._is_cone] = scales[first] - scales[first + 1]
-        return rows, boosts
-
-    def bound_numbers(self, bounds: Bounds) -> Ints:
-        """For each entry, the bound whose constant it is, or −1. Those of (D) are numbered from m."""
-        in_primal = np.full(self._m + 1, -1)
-        in_primal[bounds.constraints + 1] = bounds.constraints
-        in_dual = np.append(np.where(bounds.of_row < 0, -1, self._m + bounds.of_row), -1)
-        return np.where(self.matrix == 0, in_dual[self.row], np.where(self.row == self._n, in_primal[self.matrix], -1))
-
-    def is_out_of_line(self) -> bool:
-        """Whether a fit could change anything."""
-        left, in_b = self._unfitted, self.row == self._n
-        if any(np.ptp(left[constants]) > WIDE_SPAN for constants in (in_b, self.matrix == 0) if constants.any()):
-            return True
-        rows = _mean(np.append(self.row, self.col), np.tile(left, 2), self._n + 1)
-        return bool(np.abs(rows).max() > OUT_OF_LINE)
-
-    def excess(self, bound: Ints) -> Floats:
-        """How far each bound's constant lies above the sum of its terms, in units that the other entries decide."""
-        m, n, is_bound = self._m, self._n, bound >= 0
-        excess = np.zeros(m + n)
-        if not is_bound.any():
-            return excess
-        left = self._fit(np.where(is_bound, BOUND_WEIGHT / is_bound.sum(), 1.0))[1]
-        terms = np.append(np.bincount(self.matrix, minlength=m + 1)[1:], np.bincount(self.row, minlength=n + 1)[:n])
-        numbers = np.unique(bound[is_bound])
-        excess[numbers] = -largest_by_group(bound[is_bound], -left[is_bound], m + n)[numbers]
-        for constants, own in ((self.row == n, numbers[numbers < m]), (self.matrix == 0, numbers[numbers >= m])):
-            if len(own) and is_bound[constants].all():  # only the tightest bound gives the solution a size
-                excess[own] -= excess[own].min()
-        excess[numbers] -= np.log10(terms[numbers])
-        return excess
-
-    def helpful_fit(self, used: Bools, strictness: float) -> Floats:
-        """The rows' terms, or zeros where they would change too little or make the entries no more alike."""
-        scales, left = self._fit(used.astype(float))
-        factors = (scales[self.row] + scales[self.col])[used & (self.row < self._n)]
-        if not len(factors) or np.ptp(factors) <= strictness * WIDE_SPAN:
-            return 0 * scales
-        owner = np.where(self.row == self._n, self._m + 1, self.matrix)
-        largest = largest_by_group(owner[used], left[used], self._m + 2)
-        kept = used & (left > largest[owner] - NEGLIGIBLE)
-        if (kept != used).any():
-            scales, left = self._fit(kept.astype(float))
-        return scales * (np.ptp(left[kept]) <= np.ptp(self._unfitted[kept]) - strictness * NARROWING)
-
-    @cached_property
-    def _unfitted(self) -> Floats:
-        """What is left of the entries' sizes after the terms of the matrices and of b alone."""
-        in_b = self.row == self._n
-        left = self.size - _mean(self.matrix[~in_b], self.size[~in_b], self._m + 1)[self.matrix]
-        left[in_b] -= left[in_b].mean() if in_b.any() else 0
-        return left
-
-    def _fit(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The rows' terms, and what the fit leaves of each entry's size."""
-        m, n, chosen = self._m, self._n, self._sample
-        index = np.stack([self.matrix[chosen], m + 1 + self.row[chosen], m + 1 + self.col[chosen]], axis=1)
-        terms = sp.csr_array(
-            (np.ones(index.size), index.ravel(), 3 * np.arange(len(index) + 1)), (len(index), m + n + 2)
-        )
-        transposed, weights = terms.T, weights[chosen]
-        ridge = np.concatenate([np.zeros(m + 1), np.full(n, RIDGE), [0.0]])
-        diagonal = np.maximum(transposed @ weights + ridge, np.finfo(float).eps)
-        found = conjugate_gradients(
-            lambda x: transposed @ (weights * (terms @ x)) + ridge * x,
-            lambda r: r / diagonal,
-            -(transposed @ (weights * self.size[chosen])),
-            limit=FIT_STEPS,
-            energy=FIT_ACCURACY,
-        ).x
-        scales = found[m + 1 :]
-        return scales, self.size + found[self.matrix] + scales[self.row] + scales[self.col]
-
-    @cached_property
-    def _sample(self) -> Ints:
-        """b and the diagonal of C are always in it, since each such entry may be all that fixes a unit."""
-        chance = sum(SAMPLE / np.bincount(index)[index] for index in (self.matrix, self.row, self.col))
-        chance += (self.row == self.col) & ((self.matrix == 0) | (self.row == self._n))
-        return np.flatnonzero(np.random.default_rng(0).random(len(self.size)) < chance)
-
-
-def _mean(group: Ints, values: Floats, groups: int) -> Floats:
-    return np.bincount(group, values, groups) / np.maximum(1, np.bincount(group, minlength=groups))

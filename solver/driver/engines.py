@@ -36,8 +36,29 @@ def solve_presolved(run: VerifyingRun, problem: Problem, skipped: Collection[str
     """Presolves without the `skipped` reductions, and runs the engines. The result is verified on this problem."""
     run.best, run.at_rounding_limit, run.warm_start = None, False, None
     _take_presolved(run, presolve(problem, run.tolerance, skipped))
+    return _finished(run)
+
+
+def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
+    """The same where an answer is at hand already, so only if a plan fits in memory and is worth the wait."""
+    run.best, run.at_rounding_limit, run.warm_start = None, False, None
+    try:
+        _take_presolved(run, presolve(problem, run.tolerance, skipped))
+        if run.solved or _is_worth_waiting(run, _plans(run.presolved.problem, run)[0]):
+            return _finished(run)
+        run.note("that would take too long, so the answer stays as it is")
+    except (LimitError, FactorTooLargeError) as error:
+        run.note(f"the answer stays as it is, since {error}")
+    return Attempt(run.best, Status.STALLED, not run.solved)
+
+
+def _finished(run: VerifyingRun) -> Attempt:
     ending = Status.STALLED if run.solved else _iterate(run.presolved.problem, run)
     return Attempt(run.best, ending, _gave_up(run, ending))
+
+
+def _is_worth_waiting(run: VerifyingRun, plan: Plan) -> bool:
+    return plan.estimate.seconds <= PATIENCE * max(run.seconds, SHORTEST_SECONDS)
 
 
 def _take_presolved(run: VerifyingRun, presolved: Presolved) -> None:
@@ -75,7 +96,7 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
         ending = _run_plan(problem, run, first)
     if _gave_up(run, ending) and not run.at_rounding_limit:
         for plan in fallbacks(problem, run.options, first, run.memory):
-            if _gave_up(run, ending) and plan.estimate.seconds <= PATIENCE * max(run.seconds, SHORTEST_SECONDS):
+            if _gave_up(run, ending) and _is_worth_waiting(run, plan):
                 run.note(f"{run.method} stopped short of the tolerance, so trying {plan}")
                 ending = _run_plan(problem, run, plan)
                 ending = Status.STALLED if _gave_up(run, ending) else ending

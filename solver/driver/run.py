@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.operators import with_exact_slack
 from sdpmesh.solver.core.own_scale import gap_scale
 from sdpmesh.solver.core.point import Point
@@ -150,7 +151,7 @@ class VerifyingRun(Run):
         state = dict(resume.state)
         saved = state.pop(FINGERPRINT, None)
         if saved is None:  # an older checkpoint, which is one of the user's whole problem
-            return state if self.presolved.original is self.original else None
+            return state if self.presolved.original is self.original and self._fits(state) else None
         return state if np.allclose(saved, self._fingerprint(), rtol=1e-9) else None
 
     def offer(self, point: Point, *, proved: bool = True) -> Accuracy:
@@ -176,6 +177,14 @@ class VerifyingRun(Run):
         """Takes a verified point, if it is the best so far."""
         self.best = better(self.best, Candidate(point, self.method, self.schur, accuracy))
         return accuracy
+
+    def _fits(self, state: dict[str, Any]) -> bool:
+        """Whether a state has the presolved problem's shape. A method may add one entry to y."""
+        problem = self.presolved.problem
+        entries = int(np.where(is_matrix(problem.cones), problem.sizes**2, problem.sizes).sum())
+        if "X" in state:
+            return len(state["X"]) == entries and len(state.get("y", problem.b)) == problem.m
+        return len(state.get("y", problem.b)) in (problem.m, problem.m + 1)
 
     def _fingerprint(self) -> Floats:
         """Tells apart the problems that the stages of one solve give to a method."""

@@ -6,6 +6,7 @@ solved and verified as a problem of its own. Where the answer then fails on the 
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from sdpmesh.solver.core.units import IDLE
 from sdpmesh.solver.core.verification import INACCURATE
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.candidate import Candidate, better
-from sdpmesh.solver.driver.engines import Attempt, solve_presolved
+from sdpmesh.solver.driver.engines import Attempt, solve_again, solve_presolved
 from sdpmesh.solver.driver.run import FINGERPRINT, VerifyingRun
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.presolve.idle_bounds import Relaxation
@@ -37,6 +38,8 @@ RETURNING = 2.0
 FALSE_VALUE = 1e-4
 # The share of the tolerance by which S may miss its cone when y is extended beyond a face.
 CONE_MARGIN = 0.3
+# A problem without an interior seldom gets within this many tolerances unless it is reduced to its face.
+NEAR_MISS = 10
 
 
 def solve_in_stages(run: VerifyingRun) -> Attempt:
@@ -46,15 +49,17 @@ def solve_in_stages(run: VerifyingRun) -> Attempt:
     idle = IDLE
     while (relaxation := Relaxation(problem, idle)).count:
         run.note(f"presolve: set aside {counted(relaxation.count, 'bound')} far from the other data")
-        attempt = _with_sieve(run, relaxation.problem)
-        if attempt.best is None:
-            return attempt
-        point, broken = relaxation.restore(attempt.best.point, ray=attempt.best.accuracy is None)
-        attempt = _concluded(run, attempt, _carried(attempt.best, problem, point))
-        if broken is None or not attempt.gave_up:
+        relaxed = _with_sieve(run, relaxation.problem)
+        if relaxed.best is None:
+            return relaxed
+        point, broken = relaxation.restore(relaxed.best.point, ray=relaxed.best.accuracy is None)
+        attempt = _concluded(run, relaxed, _carried(relaxed.best, problem, point))
+        # A proof about the relaxed problem, such as a chain, may fail with the bounds although its point meets them.
+        is_lost = attempt.best is None or not relaxed.gave_up
+        if not attempt.gave_up or (broken is None and not is_lost):
             return attempt
         run.note("presolve: a bound that was set aside is broken, so solving again with it")
-        idle = broken + RETURNING
+        idle = math.inf if broken is None else broken + RETURNING
     return _with_sieve(run, problem)
 
 
@@ -82,8 +87,8 @@ def _with_sieve(run: VerifyingRun, problem: Problem) -> Attempt:
     proved = _carried(replace(found, chain=tuple(sieved.chain)), problem, point) if found.worst <= INACCURATE else None
     if proved and proved.accuracy is None:
         return _concluded(run, reduced, proved)
-    run.note("presolve: y does not extend beyond the face, so solving the whole problem too")
-    whole = solve_presolved(run, problem, {*_skipped(run), "faces"})
+    run.note("presolve: the answer on the face misses the tolerance, so solving the whole problem too")
+    whole = solve_again(run, problem, {*_skipped(run), "faces"})
     return _concluded(run, whole, _best_of(problem, attempt.best, proved, whole.best))
 
 
@@ -119,7 +124,7 @@ def _best_of(
         return better(best, whole)
     if whole and whole.accuracy:
         value, found = proved.accuracy.primal, whole.accuracy.dual
-        if abs(value - found) <= FALSE_VALUE * gap_scale(problem, value, found):
+        if abs(value - found) <= (FALSE_VALUE + proved.accuracy.of(5)) * gap_scale(problem, value, found):
             paired = whole.verified(problem, replace(whole.point, X=proved.point.X))
             best = better(best, better(paired, whole))
     return best if best and best.worst <= INACCURATE else proved
@@ -127,10 +132,11 @@ def _best_of(
 
 def _with_faces(run: VerifyingRun, problem: Problem) -> Attempt:
     attempt = solve_presolved(run, problem, _skipped(run))
-    if not (attempt.gave_up and "faces" in run.presolved.names):
+    is_near = attempt.best is not None and attempt.best.worst <= NEAR_MISS * run.tolerance
+    if not attempt.gave_up or is_near or "faces" not in run.presolved.names:
         return attempt
     run.note("presolve: facial reduction fell short of the tolerance, so solving without it too")
-    whole = solve_presolved(run, problem, {*_skipped(run), "faces"})
+    whole = solve_again(run, problem, {*_skipped(run), "faces"})
     return _concluded(run, whole, better(attempt.best, whole.best))
 
 

@@ -1,14 +1,20 @@
 """Problems without an interior, where small errors are no proof of a value."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import sdpmesh
 from sdpmesh.solver.core.chain import on_face
+from sdpmesh.solver.core.errors import LimitError
 from sdpmesh.solver.core.operators import ray_in_y
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.rays import certificate_error
+from sdpmesh.solver.driver import engines, pipeline
+from sdpmesh.solver.driver.hooks import Hooks
+from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.linalg.sparse.null_space import null_space
 from sdpmesh.solver.presolve.sieve import sieve
 from tests.polynomials import binary_quadratic, relaxation
@@ -123,3 +129,40 @@ def test_null_space_of_overlapping_outer_products(sign):
     else:
         assert np.linalg.matrix_rank(found[0].toarray()) == found[0].shape[1] == 22
         assert abs(vectors @ found[0]).max() < 1e-12
+
+
+def test_the_answer_on_the_face_stays_where_the_whole_problem_does_not_fit(monkeypatch):
+    plans = engines.plans
+
+    def small_only(problem, *arguments):
+        if problem.m > 1:
+            raise LimitError("the problem needs more memory")
+        return plans(problem, *arguments)
+
+    monkeypatch.setattr(engines, "plans", small_only)
+    result = sdpmesh.solve(unbounded_set(7))
+    assert (result.status, result.objective) == ("inaccurate", pytest.approx(0, abs=1e-6))
+    assert any("needs more memory" in note for note in result.notes)
+
+
+def test_a_chain_that_needs_a_dropped_bound_gone_proves_nothing():
+    """With its moments bounded, the relaxation is exact again."""
+    given = unbounded_set(7)
+    index, blocks = np.arange(given.m), len(given.sizes)
+    bounds = np.append(0 * index, index + 1), np.full(2 * given.m, blocks), *[np.tile(index, 2)] * 2
+    values = np.repeat([1e12, -1], given.m)
+    table = zip((given.matrix, given.block, given.row, given.col, given.value), (*bounds, values), strict=True)
+    shape = np.append(given.cones, 1), np.append(given.sizes, given.m), given.b
+    result = sdpmesh.solve(Problem.from_entries(*shape, *(np.append(*pair) for pair in table), given.convention))
+    assert "certificate_chain" not in result.statistics
+    assert result.objective == pytest.approx(2, rel=1e-3)
+
+
+def test_a_checkpoint_resumes_only_the_stage_that_wrote_it():
+    problem, saved = unbounded_set(7), []
+    first = pipeline.solve(problem, Options(), Hooks(on_checkpoint=saved.append, checkpoint_seconds=0))
+    older = replace(saved[1], state={name: value for name, value in saved[1].state.items() if name != "problem"})
+    assert len(saved[1].state["y"]) < len(saved[-1].state["y"])
+    for checkpoint in (saved[1], saved[-1], older):
+        result = pipeline.solve(problem, Options(), Hooks(resume=checkpoint))
+        assert (result.status, result.objective) == (first.status, pytest.approx(0, abs=1e-6))
