@@ -37,7 +37,7 @@ class Packing:
         return cls(table[:, 0], table[:, 1])
 
     @cached_property
-    def places(self) -> tuple[Ints, Ints, Ints]:
+    def coordinates(self) -> tuple[Ints, Ints, Ints]:
         """Each element's block, row and column."""
         kinds = list(zip((is_matrix(self.cones)).tolist(), self.sizes.tolist(), strict=True))
         known = {(square, n): np.triu_indices(n) if square else np.diag_indices(n) for square, n in set(kinds)}
@@ -47,12 +47,12 @@ class Packing:
     def problem(self, cost: Floats, rows: Sparse, b: Floats, convention: Convention) -> Problem:
         """The problem whose C and A_i have these packed entries."""
         table = sp.vstack([sp.csr_array(cost[None]), rows], format="csr").tocoo()
-        block, row, col = (index[table.col] for index in self.places)
+        block, row, col = (index[table.col] for index in self.coordinates)
         return Problem.from_entries(self.cones, self.sizes, b, table.row, block, row, col, table.data, convention)
 
     def pack(self, blocks: list[Any]) -> Floats:
         whole = [as_dense(part) for part in blocks]
-        return entries_at(whole, *self.places)
+        return entries_at(whole, *self.coordinates)
 
 
 class InequalitySide:
@@ -94,7 +94,7 @@ class VariableSide:
         self.unknowns = len(self._rows) + len(free)
 
     def problem(self) -> Problem:
-        _, row, col = self._packing.places
+        _, row, col = self._packing.coordinates
         share, system = np.where(row == col, 1.0, 0.5), self._system
         rows = system.A[self._rows][:, self._columns] @ sp.diags_array(share)
         cost, b = system.c[self._columns] * share, system.b[self._rows]

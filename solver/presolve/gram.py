@@ -15,7 +15,7 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 SMALL_PIVOT = 1e-9
 # The sparse factorisation cannot pivot. This shift carries it past a dependent row, whose pivot stays small.
 SHIFT = 1e-13
-# A dense factor is the faster one up to the first order, and too dear for presolve above the second.
+# A dense factor is the faster one up to the first order, and too costly for presolve above the second.
 ALWAYS_DENSE, NEVER_DENSE = 500, 4000
 # A sparse factor may take this many entries for each entry of A.
 FILL_LIMIT = 100

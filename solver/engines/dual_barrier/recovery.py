@@ -76,10 +76,10 @@ class Recovery:
             return
         # Few large cliques are quicker to verify than the many overlapping ones that suit solves.
         self._tree = slack.tree if self._chordal else Supernodes(slack.analysis.elimination, CLIQUE_COST)
-        row, col, places = self._tree.triangle()
+        row, col, in_panels = self._tree.triangle()
         wanted = ~np.append(self._dense, True)[self._block[self._tree.order[col]]]
         self._row, self._col = self._tree.order[row[wanted]], self._tree.order[col[wanted]]
-        self._places = places[wanted]
+        self._in_panels = in_panels[wanted]
 
     def _dense_part(self, share: float, v: Floats) -> Floats:
         """share · S⁻¹ + S⁻¹ (Aᵀv) S⁻¹. Row i holds that row of its own block."""
@@ -101,8 +101,8 @@ class Recovery:
             self.system.refresh()
             tree = self._tree
             node = tree.node[tree.position[self._col]]
-            inverse = self._chordal.values[self._places - tree.panel_starts[node] + tree.clique_starts[node]]
-            return share * inverse + self._chordal.sandwich(v)[self._places]
+            inverse = self._chordal.values[self._in_panels - tree.panel_starts[node] + tree.clique_starts[node]]
+            return share * inverse + self._chordal.sandwich(v)[self._in_panels]
         # Rows of a diagonal block do not meet, so one right-hand side serves them all.
         cones = np.append(self.system.problem.cones, Cone.DIAGONAL)[self._block]
         column = np.where(np.isin(cones, (Cone.DIAGONAL, Cone.FREE)), 0, self._inside)

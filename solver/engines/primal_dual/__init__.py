@@ -1,7 +1,7 @@
 """What the primal-dual methods share. A block matrix is one flat array, so X•S is `X @ S`.
 
     data = Data(problem)                       A, Aᵀ, b, C, and the block algebra as `data.space`
-    schur = SchurMatrix(data, run)       from solver.schur.matrix
+    schur = SchurMatrix(data, run)             from schur.from_blocks.matrix
     point = starting_point(data)               an Iterate; `point.moved(direction, α, α)` gives the next
     scaling = Hkm(point)                       or Spectral(point, exponent)
     newton = Newton(point, scaling, scaling.factorise(schur))

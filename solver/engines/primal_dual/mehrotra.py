@@ -27,6 +27,8 @@ from sdpmesh.solver.schur.from_blocks.data import Data
 ITERATION_LIMIT = 200
 # For estimates: a usual solve's iterations, and the CG steps of a usual matrix-free one.
 USUAL_ITERATIONS, USUAL_STEPS = 20, 400
+# The share of the factorisations' work that is left where the cheaper KKT solvers take the first iterations.
+CHEAPER_SOLVERS = 0.65
 # A step goes this share of the way to the boundary: the first where it is short, up to the second where it is full.
 CAUTIOUS, BOLD = 0.9, 0.99
 # After a predictor step shorter than this, the second-order term is far too large, and is scaled down.
@@ -55,6 +57,8 @@ PREDICTOR_ACCURACY = 5e-3
 CORRECTOR_COST, MOST_CORRECTORS, CORRECTOR_GAIN = 3, 3, 1.01
 # Where a factorisation shows that a step was overestimated, it is shortened by this factor, at most so many times.
 RETREAT, RETREATS = 0.8, 12
+# The name under which a checkpoint stores the KKT solver in use.
+SOLVER_KEY = "rung"
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,7 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
     if schur == "matrix-free":
         seconds = USUAL_ITERATIONS * (costs.blocks + USUAL_STEPS * costs.product)
         return Estimate(seconds, costs.bytes, switching=factor_bytes(costs, "auto", memory))
-    # The cheaper kkt_solvers take over about a third of the factorisations' work.
-    share = 0.65 if KktSolver.SINGLE in kkt_solvers(costs, schur, memory, free=False) else 1.0
+    share = CHEAPER_SOLVERS if KktSolver.SINGLE in kkt_solvers(costs, schur, memory, free=False) else 1.0
     seconds = USUAL_ITERATIONS * (costs.blocks + share * costs.double)
     optional = max(0.0, factor_bytes(costs, schur, memory) - costs.structure.bytes)
     return Estimate(seconds, costs.bytes + costs.structure.bytes, costs.structure.spreadable, optional=optional)
@@ -99,7 +102,7 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     point = next(starts)
     if state := run.resumed_state():
         point = Iterate(data, state["X"], state["y"], state["S"])
-        kkt.restore(int(state["rung"]))
+        kkt.restore(int(state[SOLVER_KEY]))
     with Monitor(data, run) as monitor, np.errstate(all="ignore"):
         if monitor.finished(point):
             return
@@ -122,7 +125,7 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
 
 
 def _state(point: Iterate, kkt: KktSelector) -> dict[str, Any]:
-    return point.state() | {"rung": kkt.state()}
+    return point.state() | {SOLVER_KEY: kkt.state()}
 
 
 def _iteration(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Parameters) -> Iterate | None:

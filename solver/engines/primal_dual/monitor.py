@@ -24,8 +24,8 @@ FAR_PATIENCE, NEAR_PATIENCE, NEAR = 20, 6, 1e-4
 # An iteration without progress whose step is shorter than this counts as so many, since such steps seldom recover.
 BLOCKED_STEP, BLOCKED_WEIGHT = 0.02, 3
 # A direction's defect may be this share of the primal residual, or of the tolerance. It may also be a share of the gap:
-# the first where accuracy is dear, and otherwise the second, of a gap that counts as no larger than the third.
-DEFECT_SHARE, DEAR_GAP_SHARE, GAP_SHARE, LARGEST_GAP = 0.01, 1e-2, 1e-3, 1e-2
+# the first for a matrix-free solve, and otherwise the second, of a gap that counts as no larger than the third.
+DEFECT_SHARE, LOOSE_GAP_SHARE, GAP_SHARE, LARGEST_GAP = 0.01, 1e-2, 1e-3, 1e-2
 # A defect does harm where it would be this share of the point's error, or would move the gap by this share of itself.
 HARMFUL_SHARE = 0.5
 
@@ -85,13 +85,13 @@ class Monitor:
     def error(self, point: Iterate) -> float:
         return self._worst(self._errors(point))
 
-    def defect_tolerance(self, point: Iterate, dear: bool) -> float:
+    def defect_tolerance(self, point: Iterate, matrix_free: bool) -> float:
         """The primal defect that a direction may have without holding up the residual or the gap, which it changes by
-        yᵀ·defect. Where accuracy is `dear`, the margin is thinner.
+        yᵀ·defect. Each digit costs a `matrix_free` solve more steps, so there the margin is thinner.
         """
         gap, products = self.gaps(point)[1], point.mu * self.data.space.degree
         unit = min(self.b_scale, products / gap / (float(norm(point.y)) or 1e-300)) if gap else self.b_scale
-        level = DEAR_GAP_SHARE * min(gap, 1) if dear else GAP_SHARE * min(gap, LARGEST_GAP)
+        level = LOOSE_GAP_SHARE * min(gap, 1) if matrix_free else GAP_SHARE * min(gap, LARGEST_GAP)
         return max(DEFECT_SHARE * point.residual_norms[0], max(level, DEFECT_SHARE * self.run.tolerance) * unit)
 
     def is_harmful(self, defect: Floats, point: Iterate, along: Direction) -> bool:

@@ -54,9 +54,9 @@ class OrthogonalNewton(Newton):
 
 
 def _triangles(space: Space) -> tuple[Ints, Floats]:
-    """The places on and above the diagonals, with the weights that keep inner products."""
+    """The flat indices on and above the diagonals, with the weights that keep inner products."""
     lengths = np.repeat(space.orders.cumsum(), space.orders) - np.arange(len(space.diagonal))
-    places = np.append(ranges(space.diagonal, lengths), np.arange(space.square.stop, space.size))
+    indices = np.append(ranges(space.diagonal, lengths), np.arange(space.square.stop, space.size))
     weights = np.full(space.size, math.sqrt(2))
     weights[space.diagonal] = weights[space.square.stop :] = 1
-    return places, weights[places]
+    return indices, weights[indices]
