@@ -79,6 +79,7 @@ def run_row(name: str, known: Known, stop_at: float, with_peer: bool) -> tuple[b
         cells = [peer.upper(), f"{bound}{theirs.seconds:.1f}", f"{bound}{ratio:.1f}" if ratio else "–"]
     objective = "–" if result["objective"] is None else f"{result['objective']:.8g}"
     own = [name, result["status"], objective, f"{error:.0e}", str(result["iterations"]), f"{ours.seconds:.1f}"]
+    own.append(f"{ours.peak_bytes / 1e6:.0f}")
     print("| " + " | ".join([*own, *cells, f"{known.error:.0e}" if known.error else "–"]) + " |", flush=True)
     if target and ratio:
         report_target(f"{name} at {target:g}× {peer}", f"{ratio:.1f}×", ratio >= target)
@@ -94,8 +95,8 @@ def main() -> None:
     if not (DATA / "hard.tsv").exists() or not REFEREE.exists():
         sys.exit("the public data or the referee are absent")
     known = known_rows()
-    print("| problem | status | objective | error | iterations | s | peer | its s | speed-up | its error |")
-    print("| --- " * 10 + "|")
+    print("| problem | status | objective | error | iterations | s | MB | peer | its s | speed-up | its error |")
+    print("| --- " * 11 + "|")
     names = arguments.problems or [name for name in known if name != "fap09"]
     rows = {name: run_row(name, known[name], arguments.stop_at, not arguments.no_peers) for name in names}
     for column, label in enumerate(("no false status", "within 1e-6 or the peer's error")):

@@ -25,6 +25,8 @@ from sdpmesh.solver.presolve.multiples import least_multiple
 
 # The share of the tolerance by which S may miss its cone. The multiple of W, and its rounding, grow as the inverse.
 CONE_MARGIN = 0.5
+# A y of this size has no way back, and its squares would overflow.
+DIVERGED = 1e100
 # The most numbers that the search for a weaker coupling may hold.
 SEARCH_SIZE = 5e6
 # The bytes for each of those numbers, with the copies that a singular value decomposition makes.
@@ -49,7 +51,7 @@ class Face:
             lower, failed = lapack.dpotrf(self.basis.T @ (self.basis.T @ shifted).T, lower=True)
             if not failed:
                 return shifted, lower
-            margin = max(10 * margin, 1e-16 * np.abs(S).max())
+            margin = max(10 * margin, np.finfo(float).eps * np.abs(S).max())
 
     def coupling(self, S: Floats, lower: Floats) -> Floats:
         return solve_triangular(lower, self.basis.T @ S[:, self.pivots], lower=True)
@@ -83,7 +85,7 @@ class FacePostsolve:
             margin = CONE_MARGIN * min(self.tolerance, RAY_TOLERANCE) * float(given.b @ y) / units
         else:
             margin = CONE_MARGIN * self.tolerance * (1 + np.abs(given.value[given.matrix == 0]).max(initial=0))
-        if margin > 0 and np.abs(y).max(initial=0) < 1e100:  # neither a ray in X nor a point that has diverged
+        if margin > 0 and np.abs(y).max(initial=0) < DIVERGED:  # neither a ray in X nor a point that has diverged
             for face, moves, couplings in self._searches:
                 shifted, lower = face.factor(as_dense(combination(given, cost, y)[face.block]), margin)
                 effects = solve_triangular(lower, couplings.reshape(len(lower), -1), lower=True)

@@ -42,6 +42,8 @@ LOW_RANK_STEPS = 40
 AFFORDABLE_SECONDS, AFFORDABLE_ITERATIONS = 3.0, 20
 # One that takes fewer seconds than this replaces Cholesky's at the first sign of trouble.
 CHEAP_SECONDS = 0.05
+# An iteration's CG may run this far past the break-even point, and a few steps more, before it counts as failed.
+OVERRUN, SPARE_STEPS = 1.5, 4
 # The growth of the CG steps from one iteration to the next is expected to be at most this.
 LARGEST_GROWTH = 5
 # Refinement may take as long as this share of a factorisation, but no more steps than that.
@@ -176,7 +178,7 @@ class KktSelector:
         if rough and self._solvers[1:] and not self._steps:  # so far it has needed no iterating
             return Newton(point, scaling, rough, defect_tolerance, poll)
         precondition = rough.solve if rough else self._precondition(scaling)
-        budget = int(1.5 * self._break_even()) + 4 if self._solvers[1:] else MOST_STEPS
+        budget = int(OVERRUN * self._break_even()) + SPARE_STEPS if self._solvers[1:] else MOST_STEPS
         return IterativeNewton(point, scaling, precondition, defect_tolerance, budget, poll)
 
     def _seconds(self, solver: KktSolver) -> float:
