@@ -50,7 +50,10 @@ def completion() -> None:
 
 def tori() -> None:
     shapes = (50, 100), (100, 150), (200, 250)
-    runs = [within(f"torus{rows}x{columns}", ["--tolerance", "1e-5"], 2e9) for rows, columns in shapes]
+    runs = [
+        within(f"torus{rows}x{columns}", ["--method", "dual-barrier", "--tolerance", "1e-5"], 2e9)
+        for rows, columns in shapes
+    ]
     growth = math.log(math.prod(shapes[-1]) / math.prod(shapes[0]))
     time, memory = (math.log(getattr(runs[-1], key) / getattr(runs[0], key)) for key in ("seconds", "peak_bytes"))
     print(f"from n = 5,000 to 50,000, time grows as n^{time / growth:.2f} and memory as n^{memory / growth:.2f}")

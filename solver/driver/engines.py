@@ -16,6 +16,7 @@ from sdpmesh.solver.driver.planning import Plan, fallbacks, method_plans, plans
 from sdpmesh.solver.driver.run import VerifyingRun
 from sdpmesh.solver.driver.trial import Budget, trial_method
 from sdpmesh.solver.engines.interface import Stop
+from sdpmesh.solver.engines.low_rank.balance import balance_constraints
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
 from sdpmesh.solver.presolve.sequence import Presolved, presolve
 
@@ -35,8 +36,15 @@ class Attempt:
 def solve_presolved(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
     """Presolves without the `skipped` reductions, and runs the engines. The result is verified on this problem."""
     run.best, run.at_rounding_limit, run.warm_start = None, False, None
+    # Facial reduction would take a balance constraint out, and with it the structure that the trial needs.
+    early = "faces" not in skipped and balance_constraints(problem).any() and trial_method(problem, run.options)
+    if early:
+        _take_presolved(run, presolve(problem, run.tolerance, {*skipped, "faces"}))
+        if ending := Status.STALLED if run.solved else _trial(run.presolved.problem, run):
+            return Attempt(run.best, ending, _gave_up(run, ending))
+        run.warm_start = None
     _take_presolved(run, presolve(problem, run.tolerance, skipped))
-    return _finished(run)
+    return _finished(run, tries=not early)
 
 
 def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
@@ -52,8 +60,9 @@ def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -
     return Attempt(run.best, Status.STALLED, not run.solved)
 
 
-def _finished(run: VerifyingRun) -> Attempt:
-    ending = Status.STALLED if run.solved else _iterate(run.presolved.problem, run)
+def _finished(run: VerifyingRun, *, tries: bool = True) -> Attempt:
+    ending = Status.STALLED if run.solved else None
+    ending = ending or (_trial(run.presolved.problem, run) if tries else None) or _iterate(run.presolved.problem, run)
     return Attempt(run.best, ending, _gave_up(run, ending))
 
 
@@ -79,8 +88,6 @@ def _take_presolved(run: VerifyingRun, presolved: Presolved) -> None:
 
 def _iterate(problem: Problem, run: VerifyingRun) -> Status:
     """Runs the cheapest plan, and others where that one stalls. Returns why it ended, if unsolved."""
-    if ending := _trial(problem, run):
-        return ending
     ranked = _plans(problem, run)
     resume = run.hooks.resume
     first = next((plan for plan in ranked if resume and plan.method == resume.method), ranked[0])

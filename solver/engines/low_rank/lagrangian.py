@@ -22,6 +22,9 @@ from sdpmesh.solver.linalg.dense.factor_products import gram_entries, sparse_pro
 
 # The first penalty, in units of ‖C‖ / ‖b‖.
 FIRST_PENALTY = 2.0
+# The first penalty on aᵀV, in units of a row of C. It has to outweigh S's negative curvature along a, and any more
+# only costs steps. So it grows where aᵀV falls slowly, as long as the infeasibility is above BALANCED.
+BALANCE_PENALTY, BALANCED = 1.5, 1e-2
 # The most steps in a round.
 STEPS = 40
 # A subproblem counts as solved once its gradient is this fraction of the penalty term's. Smaller values cost steps,
@@ -41,6 +44,8 @@ NOISE = 1e-3
 # No curvature counts as less than this fraction of the mean of S's rows.
 LEAST_CURVATURE = 1e-3
 
+_SAVED = ("y", "penalty", "balance_multipliers", "balance_penalty")
+
 
 @dataclass(frozen=True)
 class _Sample:
@@ -52,6 +57,7 @@ class _Sample:
     y: Floats  # the multipliers that V implies
     cost: float  # C•X without the slack variables
     excess: Floats  # A(X) − b without the slack variables
+    imbalance: Floats  # aᵀV for each balance constraint
 
 
 class Lagrangian:
@@ -81,21 +87,29 @@ class Lagrangian:
             (penalty or FIRST_PENALTY) * structure.cost_norm / structure.b_norm,
         )
         self._infeasibility, self._rounds = np.inf, 0
+        # The multipliers of aᵀV = 0, which turn with V's columns, and that condition's penalty.
+        self.V, self._forces = V, np.zeros((len(structure.balances), V.shape[1]))
+        self._stiffness = BALANCE_PENALTY * structure.cost_norm / structure.n**0.5
         if state:
-            self.y, self.penalty = state["y"], state["penalty"]
+            self.y, self.penalty, self._forces, self._stiffness = (state[name] for name in _SAVED)
         # A random start is given the size that b suggests: ‖V Vᵀ‖ is about ‖b‖.
         self.restart(V if state else V.astype(float) * (structure.b_norm / np.linalg.norm(V.T @ V)) ** 0.5)
 
     def restart(self, V: Floats) -> None:
-        self.V = V
+        """Turns V to its singular basis, where the Hessian's diagonal tells stiff long columns from soft short ones."""
+        V = V @ np.linalg.eigh(V.T @ V)[1]
+        if len(self._forces):
+            left, _, right = np.linalg.svd(self.V.T @ V, full_matrices=False)
+            self._forces = self._forces @ left @ right
+        self.V, self._forces = V, self._forces.reshape(-1, V.shape[1])
         self._search: Lbfgs | None = None
 
     def state(self) -> dict[str, Any]:
-        return {"V": self.V, "y": self.y, "penalty": self.penalty}
+        return {"V": self.V, **dict(zip(_SAVED, (self.y, self.penalty, self._forces, self._stiffness), strict=True))}
 
     def improve(self) -> Iterate:
         if self._search is None:
-            self._here = self.evaluate(self.V @ np.linalg.eigh(self.V.T @ self.V)[1])
+            self._here = self.evaluate(self.V)
             self._search = Lbfgs(self._curvature(self._here))
         here, solved, steps = self._here, False, 0
         while steps < STEPS and not solved:
@@ -116,7 +130,10 @@ class Lagrangian:
         lead = iterate.infeasibility * size / max(iterate.stationarity, np.finfo(float).tiny)
         is_slow = iterate.infeasibility > SLOW_FEASIBILITY * self._infeasibility
         if solved or lead > 1:
+            if len(self._forces) and iterate.infeasibility > max(BALANCED, SLOW_FEASIBILITY * self._infeasibility):
+                self._stiffness *= PENALTY_GROWTH
             self.y, self._infeasibility = np.clip(iterate.y, self._lower, self._upper), iterate.infeasibility
+            self._forces = self._forces - self._stiffness * self._here.imbalance
         if self._adapts and is_slow and (lead > LARGE_LEAD or (solved and self._rounds == 1 and lead > 1)):
             self.penalty *= PENALTY_GROWTH
         elif self._adapts and not solved and lead < 1:
@@ -135,14 +152,17 @@ class Lagrangian:
         cost, excess = float(structure.cost @ x), structure.A @ x - structure.b
         y = np.clip(self.y - self.penalty * excess, self._lower, self._upper)
         move = y - self.y
-        terms = cost, -float(y @ excess), -float(move @ move) / (2 * self.penalty)
-        gradient = self._times(structure.slack(y), V)
+        value = cost - float(y @ excess) - float(move @ move) / (2 * self.penalty)
+        gradient, imbalance = self._times(structure.slack(y), V), structure.normals @ V
+        if len(imbalance):
+            value += float(np.vdot(self._stiffness * imbalance - 2 * self._forces, imbalance))
+            gradient += structure.normals.T @ (self._stiffness * imbalance - self._forces)
         if len(self._group):
             exact = self._sums(V, gradient)
             y, gradient = y + exact, (gradient - self._spread(exact, 0.0) * V) / lengths
         magnitude = abs(cost) + float(np.abs(y) @ np.abs(structure.b))
         # The value is halved, so that its gradient is S V.
-        return _Sample(U, V, sum(terms) / 2, magnitude, gradient, y, cost, excess)
+        return _Sample(U, V, value / 2, magnitude, gradient, y, cost, excess, imbalance)
 
     def _times(self, values: Floats, V: Floats) -> Floats:
         pattern = self.structure.pattern
@@ -159,14 +179,17 @@ class Lagrangian:
 
     def _is_solved(self, here: _Sample) -> bool:
         pull = self._times(self.structure.adjoint @ ((here.y - self.y) * self._penalised), here.V)
+        if len(here.imbalance):
+            pull -= self._stiffness * self.structure.normals.T @ here.imbalance
         if len(self._group):
             pull -= self._spread(self._sums(here.V, pull), 0.0) * here.V
         return bool(np.linalg.norm(here.gradient) <= INNER_ACCURACY * np.linalg.norm(pull))
 
     def _curvature(self, here: _Sample) -> Floats:
-        """The Hessian's diagonal. In V's singular basis it tells the stiff long columns from the soft short ones."""
+        """About the Hessian's diagonal."""
         structure = self.structure
         of_slack = np.sqrt(structure.matrix(structure.slack(here.y) ** 2).sum(axis=1))
+        of_slack += self._stiffness * (structure.normals**2).sum(axis=0)
         curvature = of_slack[:, None] + self.penalty * self._times(self._squares, here.V**2)
         return curvature + (LEAST_CURVATURE * of_slack.mean() or structure.cost_norm)
 
@@ -174,12 +197,13 @@ class Lagrangian:
         structure, slacks = self.structure, self.structure.slacks
         values = slacks.values(-here.excess)
         residual = here.excess + np.bincount(slacks.constraint, slacks.coefficient * values, structure.m)
+        imbalance = np.linalg.norm(here.imbalance) / (np.linalg.norm(here.V) or 1.0)
         return Iterate(
             here.V,
             here.y,
             here.cost + float(slacks.cost @ values),
             float(structure.b @ here.y),
-            float(np.linalg.norm(residual)) / self._largest_b,
+            float(np.linalg.norm(residual) / self._largest_b + imbalance),
             float(np.linalg.norm(here.gradient) * np.linalg.norm(here.V)),
             {"steps": steps, "penalty": self.penalty * structure.b_norm / structure.cost_norm},
         )

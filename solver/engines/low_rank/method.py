@@ -220,7 +220,8 @@ class _Search:
             return False
         self.search_seconds += costs.search_seconds(self.structure, width)
         S = self.structure.matrix(self.structure.slack(point.y))
-        values, directions = columns.lowest_directions(S, V, columns.added_columns(width), self.rng)
+        known = np.hstack([V, self.structure.normals.T]) if len(self.structure.balances) else V
+        values, directions = columns.lowest_directions(S, known, columns.added_columns(width), self.rng)
         needed = -values * float(np.vdot(V, V))
         (wanted,) = np.nonzero(surely | (needed > max(gap, self.saddle * point.stationarity)))
         if not len(wanted):

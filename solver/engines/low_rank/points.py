@@ -9,7 +9,7 @@ from sdpmesh.solver.cones.registry import CONES
 from sdpmesh.solver.core.factored import Factored
 from sdpmesh.solver.core.forms import Block
 from sdpmesh.solver.core.operators import combination
-from sdpmesh.solver.core.point import Point
+from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.engines.low_rank.structure import Structure
 from sdpmesh.solver.linalg.arrays import Floats, Ints
@@ -18,6 +18,8 @@ from sdpmesh.solver.linalg.sparse.symmetric import symmetric
 
 # Blocks up to this order are given densely. They may come by the thousand, and dense ones are handled in batches.
 SMALL_ORDER = 32
+# S is given densely too where the data have this fraction of the entries of the blocks that a result holds densely.
+FILLED = 0.25
 
 
 def point_of(problem: Problem, structure: Structure, V: Floats, y: Floats) -> Point:
@@ -49,8 +51,9 @@ def point_of(problem: Problem, structure: Structure, V: Floats, y: Floats) -> Po
         else:
             part = Factored(factor(rows))
             X[block] = restatement.restore_primal(_arrow(part)) if restatement else part
+    dense_order = DENSE_ORDER if 0 < FILLED * problem.dense_entries < len(problem.value) else SMALL_ORDER
     y = y / structure.constraint_scale
-    return Point([X[block] for block in range(len(X))], y, combination(problem, 1.0, y, SMALL_ORDER))
+    return Point([X[block] for block in range(len(X))], y, combination(problem, 1.0, y, dense_order))
 
 
 def _arrow(block: Factored) -> Block:

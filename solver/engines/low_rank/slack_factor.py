@@ -11,7 +11,7 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints
 from sdpmesh.solver.linalg.chordal.supernodes import EliminationTree
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
 from sdpmesh.solver.linalg.sparse.sparse_cholesky import SparseCholesky, analyse
-from sdpmesh.solver.schur.rates import SPARSE_RATE
+from sdpmesh.solver.schur.rates import CORE_RATE, SPARSE_RATE
 
 # Supernodes store zeros and row numbers too, which makes these the bytes for each entry of L and for each column.
 ENTRY_BYTES, COLUMN_BYTES = 10, 200
@@ -22,12 +22,15 @@ COLUMN_SECONDS = 1.5e-6
 class SlackFactor:
     """For the pattern with these entries on and above the diagonal. `bytes` is infinite where no factor can be made."""
 
-    def __init__(self, n: int, row: Ints, col: Ints) -> None:
+    def __init__(self, n: int, row: Ints, col: Ints, *, is_dense: bool = False) -> None:
         self._lower = sp.csc_array((np.arange(len(row), dtype=float), (col, row)), (n, n))
         self._entries = self._lower.data.astype(np.int64)
         self._cholesky: SparseCholesky | None = None
         self.bytes = self.seconds = 0.0
         self.widest = n  # the most entries in a column, which is one more than the width of the elimination
+        if is_dense:  # The caller adds a dense term to S, and factorises the sum itself.
+            self.bytes, self.seconds = 24.0 * n * n, n**3 / CORE_RATE
+            return
         try:
             self._cholesky = analyse(self._lower) if n else None
         except FactorTooLargeError:

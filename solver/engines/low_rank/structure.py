@@ -15,6 +15,7 @@ import scipy.sparse as sp
 
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.restating import as_matrix_inequality
+from sdpmesh.solver.engines.low_rank.balance import balance_constraints
 from sdpmesh.solver.engines.low_rank.slack_factor import SlackFactor
 from sdpmesh.solver.engines.low_rank.sweep_kernels import colour_rows
 from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints, Sparse, starts_of
@@ -64,7 +65,9 @@ class Structure:
         coupled[i[off]] = coupled[j[off]] = True
         uses = np.bincount(i[in_constraint], minlength=flat.n)
         in_factor = coupled | (uses > 1)
-        kept = in_factor[i]
+        balances = balance_constraints(flat)
+        in_balance = balances[flat.matrix]
+        kept, off = in_factor[i] & ~in_balance, off & ~in_balance
 
         # These constraints bound X: all their entries lie on the diagonal and have the sign of b.
         agrees = in_constraint & (value * flat.b[owner] > 0)
@@ -78,8 +81,10 @@ class Structure:
         self.is_norm = np.zeros(self.m, bool)
         self.is_norm[self.group[self.group != NONE]] = True
         self._take_data(i[kept], j[kept], owner[kept], (value * scale[i] * scale[j])[kept], flat.b)
+        entries = i[in_balance], j[in_balance], owner[in_balance], value[in_balance]
+        self._take_balances(np.flatnonzero(balances) - 1, *entries)
 
-        slack, priced = in_constraint & ~kept, ~kept & (owner == NONE)
+        slack, priced = in_constraint & ~in_factor[i], ~kept & (owner == NONE)
         costs = np.bincount(i[priced], value[priced], flat.n)[i[slack]]
         self.slacks = Slacks(i[slack], owner[slack], value[slack] / self.constraint_scale[owner[slack]], costs, self.m)
 
@@ -124,10 +129,22 @@ class Structure:
         self.adjoint = self.A.T
         self.cost_norm = float(np.sqrt(self.weight @ self.cost**2)) or 1.0
 
+    def _take_balances(self, constraints: Ints, i: Ints, j: Ints, owner: Ints, value: Floats) -> None:
+        """Each of these constraints becomes a aᵀ, where a is a unit row of `normals`."""
+        self.balances, self.normals = constraints, np.zeros((len(constraints), self.n))
+        for normal, constraint in zip(self.normals, constraints.tolist(), strict=True):
+            pivot = np.argmax(np.abs(value) * ((owner == constraint) & (i == j)))
+            column = (owner == constraint) & ((i == i[pivot]) | (j == i[pivot]))
+            normal[self._number[(i + j - i[pivot])[column]]] = value[column]
+            normal *= self.row_scale
+            self.constraint_scale[constraint] = normal @ normal / value[pivot]
+            normal /= np.linalg.norm(normal)
+
     @cached_property
     def is_diagonal(self) -> bool:
         """Whether the constraints do nothing but fix or bound each diagonal entry, so that sweeps apply."""
-        return bool((self.is_norm | self.is_empty).all()) and np.count_nonzero(self.is_norm) == self.n == self.A.nnz
+        others = np.count_nonzero(~(self.is_norm | self.is_empty)) + len(self.balances)
+        return not others and np.count_nonzero(self.is_norm) == self.n == self.A.nnz
 
     @cached_property
     def has_dominant_cost(self) -> bool:
@@ -144,7 +161,7 @@ class Structure:
 
     @cached_property
     def factor(self) -> SlackFactor:
-        return SlackFactor(self.n, self.row, self.col)
+        return SlackFactor(self.n, self.row, self.col, is_dense=len(self.balances) > 0)
 
     def matrix(self, values: Floats) -> Sparse:
         """The symmetric CSR matrix with these entries."""

@@ -12,7 +12,7 @@ from sdpmesh.solver.driver.trial import trial_method
 from sdpmesh.solver.engines.dual_barrier import long_step
 from sdpmesh.solver.engines.low_rank import screening
 from sdpmesh.solver.engines.low_rank.certificate import DualShift
-from tests.solver.engines.low_rank.problems import bounded_diagonal, many_components, weights, with_hub
+from tests.solver.engines.low_rank.problems import bisection, bounded_diagonal, many_components, weights, with_hub
 
 TORUS = sdpmesh.torus(20)
 
@@ -56,6 +56,15 @@ def test_a_trial_ends_with_its_budget_and_a_plan_takes_over(monkeypatch):
     assert [row.method for row in rows] == ["low-rank"] + [result.method] * (result.iterations - 1)
     assert result.method != "low-rank"
     assert result.factors == {}
+
+
+@pytest.mark.parametrize(("fraction", "method"), [(10, "low-rank"), (1e-9, "mehrotra")])
+def test_a_bisection_is_tried_before_facial_reduction(monkeypatch, fraction, method):
+    monkeypatch.setattr(screening, "LEAST_BISECTION_ORDER", 100)
+    monkeypatch.setattr(screening, "DIAGONAL_FRACTION", fraction)
+    result = sdpmesh.solve(bisection(100))
+    assert (result.status, result.method) == ("optimal", method)
+    assert any("facial" in note for note in result.notes) == (method == "mehrotra")
 
 
 def test_the_dual_barrier_goes_on_from_the_trials_y(monkeypatch):

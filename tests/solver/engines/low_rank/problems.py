@@ -37,6 +37,13 @@ def many_components(largest):
     return sp.block_diag(parts)
 
 
+def bisection(n):
+    """min ¼ L•X subject to diag(X) = 1 and eᵀXe = 0."""
+    W = weights(n, 3 * n).toarray()
+    units = [sp.coo_array(([1.0], ([i], [i])), (n, n)) for i in range(n)]
+    return sdpmesh.Problem.from_arrays((np.diag(W.sum(axis=1)) - W) / 4, [np.ones((n, n)), *units], [0] + [1] * n)
+
+
 def bounded_diagonal(n, seed=0):
     """min C•X subject to X_ii ≤ b_i, where about half of the bounds are idle and the slacks have a price."""
     rng, index = np.random.default_rng(seed), np.arange(n)

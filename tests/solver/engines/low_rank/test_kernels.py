@@ -10,6 +10,7 @@ from sdpmesh.solver.engines.low_rank.structure import Structure
 from sdpmesh.solver.linalg.dense.factor_products import gram_entries, product_norms, sparse_product
 from sdpmesh.solver.linalg.krylov.lanczos import smallest_eigenvalue
 from tests.planted import SHAPES, planted
+from tests.solver.engines.low_rank.problems import bisection
 from tests.sparse_problems import mixed
 
 
@@ -64,7 +65,7 @@ def test_products_with_a_factor(width):
     assert np.allclose(product_norms(W.indptr, W.indices, W.data, V), expected)
 
 
-@pytest.mark.parametrize("problem", [mixed(0), planted(SHAPES["all"], "optimal", 0).problem()])
+@pytest.mark.parametrize("problem", [mixed(0), bisection(20), planted(SHAPES["all"], "optimal", 0).problem()])
 def test_the_lagrangians_gradient_matches_differences(problem):
     rng, structure = np.random.default_rng(3), Structure(problem)
     U, direction = rng.standard_normal((2, structure.n, 8))

@@ -17,6 +17,7 @@ from sdpmesh.solver.engines.low_rank.sweeps import Sweeps
 from tests.planted import SHAPES, planted
 from tests.solver.engines.low_rank.problems import (
     band,
+    bisection,
     bounded_diagonal,
     many_components,
     weights,
@@ -34,6 +35,7 @@ PROBLEMS = {
     "zero optimum": lambda: sdpmesh.maxcut(-weights(60, 200)),
     "no edges": lambda: sdpmesh.maxcut(sp.csr_array((20, 20))),
     "bounded diagonal": lambda: bounded_diagonal(80),
+    "bisection": lambda: bisection(60),
     "completion": lambda: sdpmesh.random_completion(30, rank=2, observed=500)[0],
     "theta": lambda: sdpmesh.lovasz_theta(weights(40, 150)),
 }
@@ -138,7 +140,7 @@ def test_a_seed_gives_the_same_point_on_any_number_of_threads(problem):
     assert not np.allclose(factor(1, 1), factor(2, 1))
 
 
-@pytest.mark.parametrize("name", ["torus", "theta"])
+@pytest.mark.parametrize("name", ["torus", "theta", "bisection"])
 def test_a_resumed_run_goes_on_from_its_checkpoint(name):
     problem, rows = PROBLEMS[name](), []
     whole = trace(problem, "low-rank")
