@@ -9,16 +9,24 @@ import numpy as np
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import CONES
 from sdpmesh.solver.core.forms import Block
+from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.core.operators import inner_products
 from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.engines.dual_barrier.system import DualSystem, NewtonStep
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
-from sdpmesh.solver.linalg.chordal.supernodes import CLIQUE_COST, Supernodes
+from sdpmesh.solver.linalg.chordal.supernodes import CLIQUE_COST, HESSIAN_COST, SOLVE_COST, Supernodes
 from sdpmesh.solver.linalg.sparse.symmetric import symmetric
-from sdpmesh.solver.schur.from_factor.columns import BATCH
+from sdpmesh.solver.schur.from_factor.columns import BATCH, FactorColumns
+from sdpmesh.solver.schur.from_factor.product_costs import SCRATCH_CLIQUES
 from sdpmesh.solver.schur.from_factor.products import ChordalProduct
+
+
+def _chordal_pays(tree: Supernodes) -> bool:
+    """Whether a selected inverse, made just for X, fits and is quicker than two solves for each column."""
+    quicker = tree.costs(HESSIAN_COST).sum() < tree.n * tree.costs(SOLVE_COST).sum()
+    return quicker and has_room(8.0 * (tree.clique_starts[-1] + SCRATCH_CLIQUES * float(tree.size.max()) ** 2))
 
 
 class Recovery:
@@ -74,6 +82,9 @@ class Recovery:
         if self._dense.all():
             self._row = self._col = np.zeros(0, np.intp)
             return
+        if self._chordal is None and _chordal_pays(slack.tree):
+            self._chordal = ChordalProduct(FactorColumns(slack, self.system.run.poll), product.flops)
+            self._chordal.refresh()
         # Few large cliques are quicker to verify than the many overlapping ones that suit solves.
         self._tree = slack.tree if self._chordal else Supernodes(slack.analysis.elimination, CLIQUE_COST)
         row, col, in_panels = self._tree.triangle()
