@@ -30,6 +30,7 @@ from sdpmesh.workers.cost import Partition
 from sdpmesh.workers.job import Job
 
 DATA = Path(__file__).resolve().parent.parent.parent / "shared" / "data"
+TAHA1B = DATA / "mittelmann" / "taha1b.dat-s.gz"
 DUAL = Options(method="dual-barrier", schur="direct")
 SERIAL_TARGET, OVERHEAD_TARGET = 0.1, 1.3
 PREDICTED_WORKERS, COUNTED_WORKERS = (16, 64), (4, 8)
@@ -45,9 +46,10 @@ class Case:
 
 
 CASES = {
-    "taha1b": Case(lambda: read(DATA / "mittelmann/taha1b.dat-s.gz", Options()), Options(method="mehrotra"), 1.5),
+    "taha1b": Case(lambda: read(TAHA1B, Options()), Options(method="mehrotra"), 1.5),
+    "taha1b-unreduced": Case(lambda: read(TAHA1B, Options()), Options(method="mehrotra", presolve=False), 1.5),
     "G60": Case(lambda: read(DATA / "gset/G60.txt", Options()), DUAL, 1.5),
-    "blocks": Case(lambda: park_problem(600, 64, 16), Options(method="reduced"), 1.3),
+    "blocks": Case(lambda: park_problem(900, 160, 10), Options(method="reduced"), 1.3),
 }
 
 
@@ -87,13 +89,13 @@ def describe(row: Row) -> str:
 
 
 def measure_speedup(name: str, iterations: int | None) -> None:
-    """The one worker keeps the job to itself, which is its quickest way. The two decide by `scatter=auto`."""
+    """The one worker keeps the job to itself, which is its quickest way."""
     case = CASES[name]
     problem, options = case.make(), replace(case.options, max_iterations=iterations)
     with warm_cluster(1, threads=1) as cluster:
         one = run(cluster, problem, options, "never")
     with warm_cluster(2, threads=1) as cluster:
-        two = run(cluster, problem, options, "auto")
+        two = run(cluster, problem, options, "always")
     gain = one["seconds"] / two["seconds"]
     serial = one["seconds"] - one["assembly_seconds"] - one["factorization_seconds"]
     print(f"{name}, one one-thread worker: {describe(one)}\n  two: {describe(two)}")
@@ -103,15 +105,14 @@ def measure_speedup(name: str, iterations: int | None) -> None:
     print(f"  {share:.1%} of one worker's time is serial")
     if two["panel_bytes_by_worker"]:
         print(f"  (target {SERIAL_TARGET:.0%}: {verdict(share <= SERIAL_TARGET)})")
-        predict(problem.m, one, two, serial)
+        predict(one, two, serial)
 
 
-def predict(m: int, one: Row, two: Row, serial: float) -> None:
+def predict(one: Row, two: Row, serial: float) -> None:
     """The model takes the one worker's times, and from the two workers only the mean precision of what they moved."""
     count = one["iterations"]
-    matrix = MeasuredCost(
-        m, 8, 0.0, one["assembly_seconds"] / count, measured_seconds=one["factorization_seconds"] / count
-    )
+    assembly, factorisation = one["assembly_seconds"] / count, one["factorization_seconds"] / count
+    matrix = MeasuredCost(two["spread_order"], 8, 0.0, assembly, measured_seconds=factorisation)
 
     def partition(workers: int) -> Partition:
         found = Partition.of(matrix, workers)
@@ -196,7 +197,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print(f"{os.cpu_count()} cores")
     for name in arguments.only:
-        if name in ("taha1b", "G60", "overhead") and not DATA.exists():
+        if name not in ("blocks", "counts", "memory") and not DATA.exists():
             print(f"{name} is skipped: {DATA} is absent")
         elif name in CASES:
             measure_speedup(name, arguments.iterations)
