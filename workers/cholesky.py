@@ -127,7 +127,7 @@ class DistributedCholesky:
     """The driver's side of one factorisation. `serial` grows from one to the next."""
 
     def __init__(self, helpers: Helpers, team: list[Helper], partition: Partition, serial: int) -> None:
-        self._helpers, self.team, self._partition, self._serial = helpers, team, partition, serial
+        self._helpers, self.team, self.partition, self._serial = helpers, team, partition, serial
         self._solvers: dict[int, Any] = {}
         self._futures: list[Future] = []
         self._closed = False
@@ -140,7 +140,7 @@ class DistributedCholesky:
 
     def factorise(self, work: int, iterate: int, state: bytes | Future, shift: float, poll: Poll) -> bool:
         """Whether M + shift·diag(M) is positive definite."""
-        helpers, partition, graph = self._helpers, self._partition, Graph()
+        helpers, partition, graph = self._helpers, self.partition, Graph()
 
         def add(owner: int, function: Any, arguments: tuple[Any, ...], *inputs: Any, priority: int) -> str:
             helper, name = self.team[owner], function.__name__.lower()
@@ -177,11 +177,11 @@ class DistributedCholesky:
 
     def solve(self, right: Floats, poll: Poll) -> Floats:
         """For a vector, or for the columns of a matrix."""
-        x = np.array(np.atleast_2d(right.T), f"f{self._partition.itemsize}", order="C")
-        *runs, (last_owner, last) = self._partition.runs
+        x = np.array(np.atleast_2d(right.T), f"f{self.partition.itemsize}", order="C")
+        *runs, (last_owner, last) = self.partition.runs
         visits = [*((p, run, []) for p, run in runs), (last_owner, last, last), *((p, [], r) for p, r in runs[::-1])]
         for owner, forward, backward in visits:
-            end = x[:, self._partition.start((forward or backward)[0]) :]
+            end = x[:, self.partition.start((forward or backward)[0]) :]
             if (actor := self._solvers.get(owner)) is not None:
                 self._helpers.bytes_moved += 2 * end.nbytes
                 with self._helpers.watching(self.team):

@@ -21,7 +21,7 @@ MARGIN = 0.8
 # A worker gets this many block columns, for an even load, while their width stays in the range below. Narrower ones
 # cost more in tasks than they gain, and wider ones keep the other workers waiting for the next panel.
 COLUMNS_PER_WORKER = 8
-LEAST_WIDTH, MOST_WIDTH = 512, 1024
+LEAST_WIDTH, MOST_WIDTH = 360, 1024
 # A task assembles several block columns where one would take less time than this.
 ASSEMBLY_TASK_SECONDS = 0.05
 # Besides its own block columns, a worker may hold so many of the others' at once.

@@ -75,11 +75,15 @@ class Helpers:
             self.own, self._refreshed = self.plugin.info(), time.monotonic()
         return [self.own, *(worker for worker in self._workers if worker.address != self.own.address)]
 
+    def present(self) -> list[WorkerInfo]:
+        """Those that could compute now, or once their other tasks have ended."""
+        own, *others = self.workers()
+        return [own, *(worker for worker in others if worker.running and worker.address not in self._short_of_memory)]
+
     def available(self, idle_only: bool) -> list[WorkerInfo]:
         """Those that could compute now. Where none could, tasks have to wait for the driver's own."""
-        own, *others = self.workers()
-        others = [worker for worker in others if worker.running and not worker.metrics.blocked]
-        others = [worker for worker in others if worker.address not in self._short_of_memory]
+        own, *others = self.present()
+        others = [worker for worker in others if not worker.metrics.blocked]
         others = [worker for worker in others if not (idle_only and worker.metrics.jobs)]
         return others if others and self._job.seceded and own.metrics.blocked else [own, *others]
 

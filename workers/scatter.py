@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -60,7 +60,7 @@ class ClusterScatter:
 
     @property
     def spare_memory(self) -> float:
-        memory = sorted(map(self._memory_of, self._helpers.available(idle_only=False)), reverse=True)
+        memory = sorted(map(self._memory_of, self._helpers.present()), reverse=True)
         return cost.MATRIX_PER_MEMORY * max(count * least for count, least in enumerate(memory, 1))
 
     def pays(self, seconds: float, bytes_moved: float) -> bool:
@@ -74,14 +74,14 @@ class ClusterScatter:
         here = (matrix.assembly_seconds + matrix.factor_seconds) / self._helpers.own_threads()
         if self._auto and (here < cost.TASK_LATENCY or self.workers == 1):
             return False
-        placement = self._place(matrix, self._auto)
+        placement = self._place(matrix, self._helpers.available(self._auto))
         return placement is not None and (not self._auto or placement.seconds < cost.MARGIN * here)
 
     def map(self, work: Work, state: Any, pieces: Sequence[Any], poll: Poll) -> list[Floats]:
         return self._round(partial(self._compute, work, state, pieces, poll, summed=False))
 
     def total(self, work: Work, state: Any, pieces: Sequence[Any], poll: Poll) -> Floats:
-        return self._round(partial(self._compute, work, state, pieces, poll, summed=True))[0]
+        return reduce(np.add, self._round(partial(self._compute, work, state, pieces, poll, summed=True)))
 
     def prepare(self, matrix: DenseMatrix) -> None:
         if self._cholesky is None or self._cholesky.stale:
@@ -120,6 +120,7 @@ class ClusterScatter:
             "worker": self._helpers.own.name,
             "scatter_rounds": self._rounds,
             "scatter_seconds": self._seconds,
+            "spread_order": self._cholesky.partition.m if self._cholesky else 0,
             "bytes_moved": self._helpers.bytes_moved,
             "panel_bytes_by_worker": dict(self._peak_bytes),
         }
@@ -148,7 +149,7 @@ class ClusterScatter:
             for helper, piece in zip(owners, pieces, strict=True):
                 task, sent = partial(store.compute, helper.store, number, iterate), helpers.send(piece, [helper])
                 parts.append((helper, helpers.task(graph, helper, "compute", task, packed, sent)))
-            while summed and len(parts) > 1:
+            while summed and len(parts) > 2:  # the driver adds the last two, which saves a task
                 pairs = zip(parts[::2], parts[1::2], strict=False)
                 sums = [(helper, helpers.task(graph, helper, "add", np.add, a, b)) for (helper, a), (_, b) in pairs]
                 parts = sums + parts[2 * len(sums) :]
@@ -176,19 +177,24 @@ class ClusterScatter:
         return cholesky if definite else None
 
     def _await_placement(self, matrix: DenseMatrix) -> Placement:
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while not (placement := self._place(matrix.cost, self._auto) or self._place(matrix.cost, idle_only=False)):
-            if self._cholesky is None:
+        """Waits for busy workers for as long as it takes, and for new ones with patience."""
+        helpers, deadline = self._helpers, time.monotonic() + PATIENCE_SECONDS
+        while True:
+            for idle_only in (self._auto, False):
+                if placement := self._place(matrix.cost, helpers.available(idle_only)):
+                    return placement
+            if self._place(matrix.cost, helpers.present()):
+                deadline = time.monotonic() + PATIENCE_SECONDS
+            elif self._cholesky is None:
                 size = format_size(matrix.cost.itemsize * matrix.cost.m**2)
                 raise LimitError(f"the workers have too little memory for a Schur matrix of {size}")
-            if time.monotonic() > deadline:
+            elif time.monotonic() > deadline:
                 raise JobFailed("the workers that are left cannot hold the Schur matrix")
-            self._helpers.pause(matrix.poll)
-        return placement
+            helpers.pause(matrix.poll)
 
-    def _place(self, matrix: MatrixCost, idle_only: bool) -> Placement | None:
+    def _place(self, matrix: MatrixCost, available: list[WorkerInfo]) -> Placement | None:
         """The quickest number of the roomiest workers that can hold M, or under `scatter=always` the largest."""
-        available, found = self._helpers.available(idle_only), list[Placement]()
+        found: list[Placement] = []
         room = {worker.address: self._memory_of(worker) for worker in available}
         if (own := self._helpers.own.address) in room:
             room[own] = min(room[own], matrix.driver_bytes)

@@ -42,6 +42,8 @@ def solve_on_cluster(
     watcher = Watcher(hooks.on_iteration, hooks.on_note, hooks.on_problem, cancelled=hooks.cancelled)
     with suppress(JobCancelled), Cluster(workers, scheduler, client=client, patience=PATIENCE_SECONDS) as cluster:
         cluster.wait(cancelled=hooks.cancelled)
+        if hooks.on_note and not cluster.ready():
+            hooks.on_note("the cluster has no worker yet, so the job waits for one")
         outcome = cluster.run(Job(uuid.uuid4().hex[:12], source, options), watcher)
         return read_solution(io.BytesIO(outcome.solution))
     # Cancelled before a worker had it: the result is that of a solve that stops at once.

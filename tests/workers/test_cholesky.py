@@ -16,8 +16,10 @@ from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.models.maxcut import torus
 from sdpmesh.solver.models.theta import lovasz_theta
 from sdpmesh.solver.schur.from_blocks import matrix as from_blocks
+from sdpmesh.solver.schur.from_blocks import structure
 from sdpmesh.solver.schur.scatter import DenseMatrix, MatrixCost
 from sdpmesh.workers.cost import Partition
+from sdpmesh.workers.job import Watcher
 from sdpmesh.workers.plugin import get_plugin
 from tests.workers.stage import (
     SOLVE,
@@ -28,6 +30,7 @@ from tests.workers.stage import (
     follows_the_local_solve,
     perform,
     process_memory,
+    until,
 )
 
 ALWAYS = {"scatter": "always"}
@@ -76,6 +79,26 @@ def test_workers_without_room_refuse_the_matrix(cluster):
         perform(cluster, against_numpy, 200, 8, memory_limit=50_000)
 
 
+def needing_every_worker(options, hooks):
+    until(lambda: hooks.scatter.workers < WORKERS)
+    M, cost = definite(600), MatrixCost(600, 8, 0.0, 0.0)
+    capacity = Partition.of(cost, WORKERS, 0.75e6).worker_bytes
+    assert not Partition.of(cost, WORKERS - 1, capacity)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(hooks.scatter, "_memory_of", lambda worker: capacity)
+        hooks.on_note("about to wait")
+        np.testing.assert_allclose(factorise(hooks.scatter, M)(M[0]), np.eye(600)[0], atol=1e-10)
+    return hooks.scatter.statistics()["panel_bytes_by_worker"]
+
+
+def test_a_matrix_that_needs_a_busy_workers_memory_waits_for_it(cluster, tmp_path):
+    with Client(cluster.address, set_as_default=False) as client:
+        long_task = client.submit(until, (gate := tmp_path / "gate").exists)
+        until(lambda: any(client.processing().values()))
+        held = perform(cluster, needing_every_worker, watcher=Watcher(on_note=lambda note: gate.touch()))
+        assert long_task.result() and len(held) == WORKERS
+
+
 def failures_and_an_earlier_factor(options, hooks):
     M, right = definite(40), np.ones(40)
     solve = factorise(hooks.scatter, M)
@@ -105,6 +128,9 @@ def test_dask_sees_the_tasks_that_the_model_counts(cluster):
 def spreading_any_order(options, hooks, problem):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(from_blocks, "LEAST_SPREAD_ORDER", 0)
+        patch.setattr(from_blocks, "LARGEST_COPY", 0)
+        if options.method == "reduced":  # its sums are spread only where the factorisation costs more than they do
+            patch.setattr(structure, "dense_factor_seconds", lambda m: 0.01)
         return SOLVE(problem, options, hooks)
 
 

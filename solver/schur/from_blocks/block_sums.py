@@ -28,10 +28,8 @@ POLL_SECONDS = 0.25
 # Threads pay where the work takes more than THREAD_SECONDS, plus SUM_SECONDS for each value of their private copies of
 # M, which have to be added up afterwards.
 THREAD_SECONDS, SUM_SECONDS = 1e-3, 1e-8
-# A cluster gets up to this many pieces for each worker thread. More pieces even out the load, but each costs a task.
-PIECES_PER_THREAD = 3
-# A piece should take at least this long, so that the overhead of its task stays small.
-PIECE_SECONDS = 0.1
+# A piece takes at most about this long, so that a worker does not go on for long after a stop. Each costs a copy of M.
+PIECE_SECONDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,15 +106,15 @@ class BlockSums:
         self, scatter: Scatter, values: Floats, left: Floats, right: Floats, spans: Ints, seconds: float
     ) -> bool:
         """Returns False, with nothing added, where the cluster does not pay."""
-        n_threads = max(1, scatter.workers)
-        count = n_threads * min(PIECES_PER_THREAD, max(1, int(seconds / n_threads / PIECE_SECONDS)))
+        workers = max(1, scatter.workers)
+        count = workers * math.ceil(seconds / workers / PIECE_SECONDS)
         # A few large blocks, or a sparse M, have fewer products in all than the pieces' matrices would have entries.
         products, matrices = (
             int(self._span_totals(self.terms.first_pair, spans).sum()),
             count * self.storage.compact_size,
         )
         areas = self.layout.orders[spans[:, 0]] ** 2.0
-        sent = (areas.sum() + (n_threads - 1) * areas.max()) * (1 if left is right else 2)
+        sent = (areas.sum() + (workers - 1) * areas.max()) * (1 if left is right else 2)
         if not scatter.pays(seconds, 8 * (sent + min(products, matrices))):
             return False
         parts = self._partition(spans, count)

@@ -62,7 +62,10 @@ class SchurMatrix:
 
     def zeros(self) -> Values:
         """An empty sum for `assemble` to add to. It is factorised as a copy."""
-        return Deferred() if self._spreads(8, copies=2) else np.zeros(self.storage.size)
+        # The workers compute a deferred sum anew for each factorisation. That pays only where assembling is cheap.
+        structure = self.structure
+        worthwhile = structure.factor_seconds > structure.assembly_seconds or 2 * structure.bytes > structure.memory
+        return Deferred() if worthwhile and self._spreads(8, copies=2) else np.zeros(self.storage.size)
 
     def assemble(self, left: Floats, right: Floats, units: Ints | None = None, into: Values | None = None) -> Values:
         """Adds the contributions of these distinct units, by default all, to `into`. Other units cost nothing.

@@ -46,18 +46,24 @@ def test_submit_a_file_watch_the_chart_grow_cancel_and_retry(visit, solving, key
     expect(page.locator("#job-name")).to_have_text(MARKUP)
     points_beyond(page, "Gap", points_beyond(page, "Gap", 0))
     expect(page.locator("#convergence canvas").first).to_be_visible()
+    expect(page.locator("#job-workers")).to_have_text("worker-1driver")
+    expect(page.locator("#shares li")).to_contain_text(["Assembly", "Factorisation", "Driver"])
 
     page.get_by_role("button", name="Cancel").press("Enter")
     expect(page.locator("#job-state")).to_have_text("Cancelled")
     expect(page.get_by_role("button", name="Retry")).to_be_focused()
     expect(page.locator("#errors li.bad").first).to_be_visible()
     assert points(page, "Gap") == client.job(job)["progress"]["number"]
+    usage = client.job(job)["progress"]["usage"]
+    assert 0 < usage["assembly_seconds"] < usage["seconds"] - usage["factorization_seconds"]
+    shown = page.locator("#shares progress").evaluate_all("bars => bars.map(bar => bar.value)")
+    assert (shown[0], sum(shown)) == pytest.approx((usage["assembly_seconds"] / usage["seconds"], 1))
 
     client.submit(file_bytes("theta"), priority=1, **CRAWLING)  # keeps the one worker busy
     page.keyboard.press("Enter")
     page.get_by_role("dialog").get_by_role("button", name="Retry").click()
     expect(page.locator("#outcome")).to_have_text("Waiting for a worker, next in line.")
-    for part in ("#convergence", "#iterations", "#accuracy"):
+    for part in ("#convergence", "#iterations", "#accuracy", "#usage"):
         expect(page.locator(part)).to_be_hidden()
     page.get_by_role("link", name="Jobs").click()
     page.get_by_role("button", name=f"Cancel {MARKUP}").click()

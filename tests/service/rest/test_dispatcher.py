@@ -95,6 +95,7 @@ def test_the_cap_on_running_jobs(store, cluster, dispatch, settings, expected):
     dispatch(**settings)
     cluster.started(jobs[expected - 1])
     assert settled_states(store, jobs).count("running") == expected
+    wait_until(lambda: cluster.announced == (0 if expected == 2 else 1))  # what more workers would let start
     cluster.end(jobs[0])
     cluster.started(jobs[expected])
 

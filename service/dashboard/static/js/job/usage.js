@@ -23,7 +23,8 @@ export function showUsage({ progress }) {
   if (!usage) return;
   const names = new Set([usage.worker, ...Object.keys(usage.tasks_by_worker)]);
   showFacts(byId("job-workers"), [...names].map((name) => [name, role(name, usage)]));
-  const [assembly, factorisation] = [usage.assembly_seconds, usage.factorization_seconds].map((part) => part / usage.seconds);
+  const assembly = usage.assembly_seconds / usage.seconds;
+  const factorisation = usage.factorization_seconds / usage.seconds;
   const shares = [
     { name: "Assembly", share: assembly },
     { name: "Factorisation", share: factorisation },
