@@ -172,7 +172,7 @@ def measure_overhead() -> None:
     print(f"  ratio {always / local:.2f} (target {OVERHEAD_TARGET}: {verdict(always <= OVERHEAD_TARGET * local)})")
 
 
-def measure_memory(order: int = 150, workers: int = 6) -> None:
+def measure_memory(order: int = 136, workers: int = 4) -> None:
     """Theta of a complete multipartite graph, which takes few iterations. M is nearly all of its memory."""
     part = np.random.default_rng(0).integers(order // 2, size=order)
     problem = lovasz_theta(1.0 * (part[:, None] != part))
