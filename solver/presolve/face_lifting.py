@@ -11,6 +11,9 @@ from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse, ranges
 from sdpmesh.solver.linalg.sparse.symmetric import symmetric
 
+# Entries of X that are computed together, so that their terms take only a few megabytes.
+BATCH = 30_000
+
 
 def from_face(V: Sparse, pivots: Ints, Z: Block) -> Block:
     if isinstance(Z, Factored):
@@ -57,6 +60,11 @@ def _pattern(matrix: Sparse) -> Sparse:
 
 def _sampled(V: Sparse, Z: Sparse, row: Ints, col: Ints) -> Floats:
     """Those entries of V Z Vᵀ. The whole product would be dense wherever the rows of V share a column."""
+    parts = (slice(at, at + BATCH) for at in range(0, len(row), BATCH))
+    return np.concatenate([np.zeros(0), *(_sampled_batch(V, Z, row[part], col[part]) for part in parts)])
+
+
+def _sampled_batch(V: Sparse, Z: Sparse, row: Ints, col: Ints) -> Floats:
     lengths = np.diff(V.indptr)
     counts = lengths[row] * lengths[col]
     entry = np.repeat(np.arange(len(row)), counts)

@@ -19,7 +19,7 @@ from sdpmesh.solver.engines.dual_barrier.costs import DualStructure
 from sdpmesh.solver.engines.dual_barrier.linear_solvers import Preconditioner, SchurSettings
 from sdpmesh.solver.engines.dual_barrier.schedule import BarrierSchedule
 from sdpmesh.solver.engines.dual_barrier.system import DualSystem, NewtonStep, estimate
-from sdpmesh.solver.engines.interface import Run
+from sdpmesh.solver.engines.interface import Run, Stop
 from sdpmesh.solver.linalg import threads
 
 __all__ = ["Parameters", "estimate", "solve"]
@@ -101,9 +101,12 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     with threads.blas_threads(1), np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         path = _Path(DualSystem(problem, run, settings), rules)
         try:
-            path.follow()
-        finally:
-            path.leave()
+            with suppress(np.linalg.LinAlgError):
+                path.follow()
+        except Stop:
+            path.leave(refine=False)
+            raise
+        path.leave(refine=True)
 
 
 class _Path:
@@ -159,13 +162,13 @@ class _Path:
                 system.move_to(schedule.centre)
             run.checkpoint(lambda: system.state(schedule.mu))
 
-    def leave(self) -> None:
-        """Offers the best that there is: the latest y, with the latest definite X."""
+    def leave(self, *, refine: bool) -> None:
+        """Offers the latest y with the latest definite X. A stop leaves no time to `refine` that X."""
         self.system.operator.release()
         if not self.run.solved and (self.definite or not self.offers):
             with self.run.finishing():
                 step, y = self.definite or self.system.at_rest(self.schedule.mu), self.system.y
-                ending.offer_point(self.system, step, refine=False, y=y)
+                ending.offer_point(self.system, step, refine=refine and self.definite is not None, y=y)
 
     def _newton(self, mu: float) -> NewtonStep:
         system, rules = self.system, self.rules
