@@ -105,6 +105,18 @@ class DualStructure:
         fits = blocks and cost.bytes + blocks[1] <= max(memory, cost.bytes + half_of_dense)
         return blocks if blocks and fits and blocks[0] < self._by_columns(cost) else None
 
+    def switching_flops(self, cost: ProductCost, memory: float) -> float:
+        """What a matrix-free Newton step must cost for a factor of M to take over. Infinite where M does not fit."""
+        return self._by_columns(cost) if cost.bytes + self._direct_bytes <= memory else np.inf
+
+    @property
+    def _preconditioner_bytes(self) -> float:
+        return 8.0 * self.aggregate.m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
+
+    @property
+    def _direct_bytes(self) -> float:
+        return 8.0 * self.aggregate.m**2 + self._preconditioner_bytes
+
     def _by_columns(self, cost: ProductCost) -> float:
         """The flops to assemble M column by column and to factorise it."""
         m = float(self.aggregate.m)
@@ -112,17 +124,15 @@ class DualStructure:
 
     def _estimate(self, cost: ProductCost, schur: str, memory: float) -> Estimate:
         m, spreadable, infeasible_start = float(self.aggregate.m), 0.0, self.start.aggregate.shifted
-        preconditioner_bytes = 8 * m * (LEAST_PIVOTS + APPROXIMATE_INVERSE)
         if schur == "matrix-free":
             clustered = self.aggregate.has_many_constraints or infeasible_start
             iterations = CG_ITERATIONS * (CLUSTERED_CG_ITERATIONS if clustered else 1)
             # The preconditioner is sized to cost as much as the iterations, which doubles the work.
-            step, extra = 2 * iterations * (cost.multiply + CG_ITERATION_FLOPS), preconditioner_bytes
+            step, extra = 2 * iterations * (cost.multiply + CG_ITERATION_FLOPS), self._preconditioner_bytes
         elif blocks := self.by_blocks(cost, memory):
             step, extra = blocks
         else:
-            step, spreadable = self._by_columns(cost), 8 * m * m
-            extra = spreadable + preconditioner_bytes
+            step, extra, spreadable = self._by_columns(cost), self._direct_bytes, 8 * m * m
         factorisation = cost.tree.costs(HESSIAN_COST).sum() / 3  # a chordal product is about three factorisations
         steps = NEWTON_STEPS * (INFEASIBLE_START_STEPS if infeasible_start else 1)
         seconds = steps * ((factorisation + cost.refresh + step) / CORE_RATE + STEP_SECONDS)

@@ -103,10 +103,21 @@ class IterativeSolver:
         run.count("cg_iterations", solution.iterations)
         return solution
 
+    def outweighs(self, flops: float) -> bool:
+        """Whether the last Newton step cost more than this. A preconditioner that the user chose never does."""
+        return self._adaptive and self._iteration_flops() + self._pivot_flops(self.pivots) > flops
+
     def _balance(self) -> None:
-        operator, k, local = self._operator, max(self.pivots, LEAST_PIVOTS), self._operator.product.local
-        each = operator.column_flops + 2.0 * operator.m * (k + 2 * BATCH + READ_FLOPS * self._iterations)
-        each += local.squares + 2 * READ_FLOPS * local.members if local else 0
-        ratio = self._iterations * (operator.flops + ITERATION_FLOPS) / (k * each)
+        k = max(self.pivots, LEAST_PIVOTS)
+        ratio = self._iteration_flops() / self._pivot_flops(k)
         if ratio > 1 or self.pivots:
             self.pivots = min(self._most, int(k * np.clip(ratio**DAMPING, LEAST_CHANGE, MOST_CHANGE)))
+
+    def _iteration_flops(self) -> float:
+        return self._iterations * (self._operator.flops + ITERATION_FLOPS)
+
+    def _pivot_flops(self, count: int) -> float:
+        """To compute so many pivots, and to apply them in each iteration."""
+        operator, local = self._operator, self._operator.product.local
+        each = operator.column_flops + 2.0 * operator.m * (count + 2 * BATCH + READ_FLOPS * self._iterations)
+        return count * (each + (local.squares + 2 * READ_FLOPS * local.members if local else 0))

@@ -81,6 +81,7 @@ class DualSystem:
             self.solver = DirectSolver(self.operator.factor)
         else:
             self.solver = IterativeSolver(problem, self.operator, settings, run.memory - cost.bytes)
+        self._switching_flops = structure.switching_flops(cost, run.memory) if run.requested_schur == "auto" else np.inf
         run.statistics.update(factorization=sparse_cholesky.backend(), product=cost.name)
         self._refreshed = self._solver_ready = False
         self.log_det = -math.inf
@@ -193,6 +194,9 @@ class DualSystem:
     def solve(self, right: Floats, *, limit: int, energy: float = 0.0, residual: float = 0.0) -> Solution:
         self.refresh()
         if not self._solver_ready:
+            if isinstance(self.solver, IterativeSolver) and self.solver.outweighs(self._switching_flops):
+                self.solver, self.run.schur = DirectSolver(self.operator.factor), "direct"
+                self.run.note(f"iteration {self.run.iterations + 1} changes to a Cholesky factor of M")
             self.solver.refresh()
             self._solver_ready = True
         return self.solver.solve(right, limit=limit, energy=energy, residual=residual)

@@ -11,7 +11,7 @@ from sdpmesh.solver.core import operators
 from sdpmesh.solver.driver import outcome, pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
-from sdpmesh.solver.engines.dual_barrier import recovery
+from sdpmesh.solver.engines.dual_barrier import costs, recovery
 from tests.planted import SHAPES, planted
 from tests.support import referee, shared
 
@@ -129,3 +129,18 @@ def test_a_ray_is_found_where_y_can_run_along_a_curved_boundary():
 def test_no_constraints_need_no_method_even_without_presolve():
     result = solve(sdpmesh.Problem.from_entries([1], [1], [], [0], [0], [0], [0], [2]), presolve=False)
     assert (result.status, result.objective) == ("optimal", 0)
+
+
+@pytest.mark.parametrize(
+    ("schur", "fits", "last"),
+    [("auto", True, "direct"), ("auto", False, "matrix-free"), ("matrix-free", True, "matrix-free")],
+)
+def test_a_factor_takes_over_from_costly_cg_where_that_is_allowed(monkeypatch, schur, fits, last):
+    monkeypatch.setattr(costs, "CG_ITERATIONS", 0)  # so that the plan is matrix-free
+    if not fits:
+        monkeypatch.setattr(costs.DualStructure, "_direct_bytes", 1e15)
+    dense = planted(SHAPES[next(iter(SHAPES))], "optimal", seed=4)
+    result = dense.solve(method="dual-barrier", schur=schur)
+    dense.check(result)
+    assert result.statistics["cg_iterations"] > 0
+    assert result.schur == last
