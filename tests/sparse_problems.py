@@ -40,12 +40,12 @@ def dense_system(system):
     return W, np.trace(products, axis1=1, axis2=2), M + system.operator.ridge * np.eye(len(M))
 
 
-def labelling(side, labels=4, seed=0):
+def labelling(side, labels=4, seed=0, coupling=None):
     """Gives each pixel of a grid one label, as a lifted 0/1 problem. Its last row is a hub, and X has no interior."""
     rng, pixels = np.random.default_rng(seed), side * side
     n = pixels * labels
     line = sp.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1])
-    grid = sp.kron(sp.eye_array(labels), sp.kronsum(line, line)).multiply(1)
+    grid = sp.kron(sp.eye_array(labels) if coupling is None else coupling, sp.kronsum(line, line)).multiply(1)
     cost = sp.block_diag([sp.diags_array(rng.uniform(0, 1, n)) - 0.1 * grid, [[0]]])
     sums = sp.hstack([sp.eye_array(pixels)] * labels + [-np.ones((pixels, 1))])
     shape = n + 1, n + 1

@@ -22,6 +22,8 @@ MOST_FACES = 16
 GROWTH, FEW_ENTRIES = 30, 1e6
 # A W with fewer nonzeros than this share is eliminated by degree, which keeps the basis sparse.
 SPARSE_SHARE = 0.25
+# An entry of this share of its matrix's largest is far below rounding error, but keeps its place in the pattern.
+PLACEHOLDER = 1e-20
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:
@@ -112,4 +114,29 @@ def _restricted(problem: Problem, face: Face) -> Problem:
     # What should have cancelled must not stay behind, for scaling would make a constraint of it.
     sizes_before = np.sqrt(np.bincount(problem.matrix[mine], problem.value[mine] ** 2, problem.m + 1))
     real = (reduced.block != face.block) | (np.abs(reduced.value) > ZERO * sizes_before[reduced.matrix])
-    return replace(reduced, **{name: getattr(reduced, name)[real] for name in ENTRY_FIELDS})
+    reduced = replace(reduced, **{name: getattr(reduced, name)[real] for name in ENTRY_FIELDS})
+    return reduced if is_dense(face.exposing) else _with_whole_pattern(reduced, problem, face)
+
+
+def _with_whole_pattern(reduced: Problem, given: Problem, face: Face) -> Problem:
+    """Puts a placeholder wherever the data cancelled on the face, in C or else in the first constraint.
+
+    A large Z is known only on its problem's pattern, and X needs it on all the places that the given data reach.
+    """
+
+    def pattern(problem: Problem) -> Sparse:
+        mine, n = problem.block == face.block, int(problem.sizes[face.block])
+        upper = sp.csr_array((np.ones(mine.sum()), (problem.row[mine], problem.col[mine])), (n, n))
+        return upper + upper.T
+
+    V = abs(face.basis)
+    lost = sp.triu((V.T @ pattern(given) @ V > 0) > (pattern(reduced) > 0), k=1, format="coo")
+    if not lost.nnz or not len(reduced.value):
+        return reduced
+    host = reduced.matrix.min()
+    size = PLACEHOLDER * np.abs(reduced.value[reduced.matrix == host]).max()
+    new = np.full(lost.nnz, host), np.full(lost.nnz, face.block), lost.row, lost.col, np.full(lost.nnz, size)
+    table = [np.append(getattr(reduced, name), more) for name, more in zip(ENTRY_FIELDS, new, strict=True)]
+    return Problem.from_entries(
+        reduced.cones, reduced.sizes, reduced.b, table[0], table[1], table[2], table[3], table[4]
+    )

@@ -104,16 +104,17 @@ def test_a_semidefinite_constraint_of_high_rank_exposes_a_face(method):
     np.testing.assert_allclose(result.X[0][:-1, -1].reshape(4, -1).sum(axis=0), 1, atol=1e-7)
 
 
-def test_a_large_block_comes_back_from_its_face_on_a_chordal_pattern(monkeypatch):
+@pytest.mark.parametrize("coupling", [None, np.ones((4, 4))], ids=["like labels", "costs that cancel on the face"])
+def test_a_large_block_comes_back_from_its_face_on_a_chordal_pattern(monkeypatch, coupling):
     from sdpmesh.solver.core import operators
     from sdpmesh.solver.driver import outcome
     from sdpmesh.solver.engines.dual_barrier import recovery
 
-    dense = sdpmesh.solve(labelling(8))
+    dense = sdpmesh.solve(labelling(8, coupling=coupling))
     for module in (outcome, recovery):
         monkeypatch.setattr(module, "DENSE_ORDER", 50)
     monkeypatch.setattr(operators.combination, "__defaults__", (50,))
-    result = sdpmesh.solve(labelling(8), method="dual-barrier", tolerance=1e-5)
+    result = sdpmesh.solve(labelling(8, coupling=coupling), method="dual-barrier", tolerance=1e-5)
     (X,), given = result.X, result.X[0].entries.tocoo()
     assert (result.status, result.objective) == ("optimal", pytest.approx(dense.objective, rel=1e-4))
     assert given.nnz < 257**2 / 2 and X.violation() < 1e-9
