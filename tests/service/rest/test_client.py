@@ -104,3 +104,12 @@ def test_refusals_are_the_errors_of_a_local_solve(client, tmp_path):
     with pytest.raises(ServiceError) as caught:
         client.job("0")
     assert (caught.value.status, caught.value.code) == (404, "not_found")
+
+
+def test_a_low_rank_job_reports_its_rounds_and_keeps_its_factor(client):
+    seen = []
+    result = client.solve(sdpmesh.torus(60, signed=False), on_iteration=seen.append)
+    assert (result.status, result.method, result.answer["cut_value"]) == ("optimal", "low-rank", 7200)
+    assert result.objective == pytest.approx(7200, rel=1e-6)
+    assert len(seen) == result.iterations > 0
+    np.testing.assert_allclose(np.linalg.norm(result.factors[0], axis=1), np.ones(3600), atol=1e-6)
