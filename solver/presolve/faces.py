@@ -14,7 +14,7 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 from sdpmesh.solver.linalg.sparse.null_space import null_space
 from sdpmesh.solver.presolve.exposing import ZERO, by_least_norm, by_single_constraints
 from sdpmesh.solver.presolve.face_postsolve import Face, FacePostsolve
-from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
+from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted, with_entries
 
 # Each face takes a pass over the data.
 MOST_FACES = 16
@@ -107,9 +107,7 @@ def _restricted(problem: Problem, face: Face) -> Problem:
         (matrix, col), row, value = np.divmod(lines[product.row], n), product.col, product.data
     sizes = np.where(np.arange(len(problem.sizes)) == face.block, order, problem.sizes)
     new = matrix, np.full(len(row), face.block), row, col, np.where(row == col, 2 * value, value)
-    old = problem.matrix, problem.block, problem.row, problem.col, problem.value
-    table = [np.append(column[~mine], more) for column, more in zip(old, new, strict=True)]
-    reduced = Problem.from_entries(problem.cones, sizes, problem.b, table[0], table[1], table[2], table[3], table[4])
+    reduced = with_entries(problem, ~mine, new, sizes)
 
     # What should have cancelled must not stay behind, for scaling would make a constraint of it.
     sizes_before = np.sqrt(np.bincount(problem.matrix[mine], problem.value[mine] ** 2, problem.m + 1))
@@ -136,7 +134,4 @@ def _with_whole_pattern(reduced: Problem, given: Problem, face: Face) -> Problem
     host = reduced.matrix.min()
     size = PLACEHOLDER * np.abs(reduced.value[reduced.matrix == host]).max()
     new = np.full(lost.nnz, host), np.full(lost.nnz, face.block), lost.row, lost.col, np.full(lost.nnz, size)
-    table = [np.append(getattr(reduced, name), more) for name, more in zip(ENTRY_FIELDS, new, strict=True)]
-    return Problem.from_entries(
-        reduced.cones, reduced.sizes, reduced.b, table[0], table[1], table[2], table[3], table[4]
-    )
+    return with_entries(reduced, slice(None), new, reduced.sizes)

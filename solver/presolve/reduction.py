@@ -1,7 +1,10 @@
 """What each reduction's `apply(problem, tolerance)` returns, unless it finds nothing to do and returns None."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
@@ -17,6 +20,14 @@ class Reduction:
     objective_scale: float = 1.0  # the given problem's objective over this one's
     ray: tuple[Point, str] | None = None  # a likely proof that the given problem is infeasible, and its side
     optimum: Point | None = None  # a likely optimum of the given problem
+
+
+def with_entries(problem: Problem, kept: np.ndarray | slice, new: Sequence[ArrayLike], sizes: ArrayLike) -> Problem:
+    """The problem's `kept` entries and `new` ones, given as the columns ENTRY_FIELDS, in blocks of these sizes."""
+    matrix, block, row, col, value = (
+        np.append(getattr(problem, name)[kept], more) for name, more in zip(ENTRY_FIELDS, new, strict=True)
+    )
+    return Problem.from_entries(problem.cones, sizes, problem.b, matrix, block, row, col, value)
 
 
 def counted(count: int, noun: str) -> str:

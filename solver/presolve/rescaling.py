@@ -16,7 +16,7 @@ from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.units import units_of
 from sdpmesh.solver.linalg.arrays import Floats
-from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction
+from sdpmesh.solver.presolve.reduction import Reduction, with_entries
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:
@@ -55,12 +55,8 @@ def _boosted(problem: Problem, boosts: Floats) -> Problem:
     heads[problem.row[head], pair] = problem.value[head]
     boosted = _boost_heads(heads, problem.cones[block] == Cone.ROTATED, boosts[block])
     index = np.repeat([0, 1], len(keys))
-    old = (getattr(problem, name)[~head] for name in ENTRY_FIELDS)
     new = np.tile(matrix, 2), np.tile(block, 2), index, index, boosted.ravel()
-    table = [np.append(*columns) for columns in zip(old, new, strict=True)]
-    return Problem.from_entries(
-        problem.cones, problem.sizes, problem.b, table[0], table[1], table[2], table[3], table[4]
-    )
+    return with_entries(problem, ~head, new, problem.sizes)
 
 
 def _boosted_blocks(problem: Problem, blocks: Sequence[Block], boosts: Floats) -> list[Block]:
