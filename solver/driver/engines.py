@@ -72,7 +72,7 @@ def _is_worth_waiting(run: VerifyingRun, plan: Plan) -> bool:
 
 def _take_presolved(run: VerifyingRun, presolved: Presolved) -> None:
     """Notes what presolve did, and verifies each ray or optimum that it came upon. One of those may settle the run."""
-    run.method = "presolve" if run.options.method == "auto" else run.options.method
+    run.method = run.presolve_method
     for number, reduction in enumerate(presolved.reductions):
         run.presolved = presolved.before(number)
         if reduction.ray and run.offer_ray(*reduction.ray):

@@ -71,6 +71,11 @@ class VerifyingRun(Run):
     def is_presolved(self) -> bool:
         return bool(self.presolved.reductions)
 
+    @property
+    def presolve_method(self) -> str:
+        """The method that a result names where presolve alone found it."""
+        return "presolve" if self.options.method == "auto" else self.options.method
+
     def poll(self) -> None:
         if self._finishing:
             return

@@ -67,8 +67,8 @@ def _with_sieve(run: VerifyingRun, problem: Problem) -> Attempt:
     sieved = sieve(problem, run.tolerance)
     if sieved.contradiction is not None:
         y = np.sign(problem.b) * (np.arange(problem.m) == sieved.contradiction)
-        method = "presolve" if run.options.method == "auto" else run.options.method
-        reduced = Attempt(Candidate(ray_in_y(problem, y), method, run.schur, None, "y"), Status.STALLED, False)
+        proof = Candidate(ray_in_y(problem, y), run.presolve_method, run.schur, None, "y")
+        reduced = Attempt(proof, Status.STALLED, False)
     elif sieved.rounds:
         rows = sum(len(found.rows) for found in sieved.rounds)
         run.note(f"presolve: the sieve proved {counted(rows, 'row')} of X to be zero")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.problem import Problem
@@ -28,19 +27,17 @@ def trial_method(problem: Problem, options: Options) -> str | None:
 
 
 class Budget:
-    """`planned_seconds` gives the estimate of the cheapest plan, and is called only when the trial has gone on long."""
+    """`planned_seconds` gives the cheapest plan's estimate, cached. It is called only once the trial is long."""
 
     def __init__(self, method: str, problem: Problem, options: Options, planned_seconds: Callable[[], float]) -> None:
         self._fraction = registry.trial_fraction(method, problem)
         self._least = self._fraction * LEAST_ROW_SECONDS * float(problem.sizes[is_matrix(problem.cones)].sum())
         self._planned_seconds, self._iterations = planned_seconds, _iteration_limit(options)
 
-    @cached_property
-    def _most(self) -> float:
-        return self._fraction * self._planned_seconds()
-
     def affords(self, seconds: float, iterations: int) -> bool:
-        return iterations < self._iterations and (seconds <= self._least or seconds <= self._most)
+        if iterations >= self._iterations:
+            return False
+        return seconds <= self._least or seconds <= self._fraction * self._planned_seconds()
 
 
 def _iteration_limit(options: Options) -> float:
