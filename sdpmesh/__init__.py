@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sdpmesh.solver.models.low_rank import LowRank, low_rank
     from sdpmesh.solver.models.maxcut import maxcut, torus
     from sdpmesh.solver.models.random_blocks import park_problem
+    from sdpmesh.solver.models.scenarios import random_scenarios, scenario_lmi
     from sdpmesh.solver.models.theta import lovasz_theta
 
 _NAMES = {
@@ -35,6 +36,7 @@ _NAMES = {
     "sdpmesh.solver.models.low_rank": "LowRank low_rank",
     "sdpmesh.solver.models.maxcut": "maxcut torus",
     "sdpmesh.solver.models.random_blocks": "park_problem",
+    "sdpmesh.solver.models.scenarios": "random_scenarios scenario_lmi",
     "sdpmesh.solver.models.theta": "lovasz_theta",
     "sdpmesh.solver.core.partial": "PartialMatrix",
     "sdpmesh.solver.core.problem": "Problem",
@@ -47,8 +49,8 @@ _HOMES = {name: module for module, names in _NAMES.items() for name in names.spl
 __all__ = [
     "Client", "Cone", "InputError", "Iteration", "LimitError", "LowRank", "PartialMatrix", "Problem", "Result", "Sdlcp",
     "ServiceError", "Status", "lovasz_theta", "low_rank", "matrix_completion", "maxcut", "park_problem",
-    "random_completion", "read", "read_solution", "solve", "solve_sdlcp", "torus", "write", "write_answer",
-    "write_solution",
+    "random_completion", "random_scenarios", "read", "read_solution", "scenario_lmi", "solve", "solve_sdlcp", "torus",
+    "write", "write_answer", "write_solution",
 ]  # fmt: skip
 
 

@@ -39,6 +39,8 @@ def register(commands: Any) -> None:
     blocks = kind("blocks", "one of Park's random block problems", ["constraints", "blocks", "order"], "", _blocks)
     blocks.add_argument("--zero-fraction", type=float, default=0.0, metavar="F", help="fraction of blocks with X = 0")
 
+    kind("scenarios", "a Lyapunov inequality for each of many sampled plants", ["states", "plants"], "", _scenarios)
+
 
 def _generate(write: Callable[[argparse.Namespace], None], arguments: argparse.Namespace) -> int:
     write(arguments)
@@ -100,3 +102,9 @@ def _blocks(arguments: argparse.Namespace) -> None:
 
     sizes = arguments.constraints, arguments.blocks, arguments.order
     save_problem(park_problem(*sizes, arguments.zero_fraction, arguments.seed), arguments.target)
+
+
+def _scenarios(arguments: argparse.Namespace) -> None:
+    from sdpmesh.solver.models.scenarios import random_scenarios
+
+    save_problem(random_scenarios(arguments.states, arguments.plants, arguments.seed), arguments.target)

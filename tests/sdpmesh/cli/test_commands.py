@@ -114,6 +114,8 @@ def test_generate_writes_what_the_builders_build(command):
     assert data(sdpmesh.read("t.dat-s.gz")) == data(sdpmesh.torus(3, 4, seed=5))
     command("generate", "blocks", 4, 3, 2, "b.json", "--zero-fraction", 0.5)
     assert data(sdpmesh.read("b.json")) == data(sdpmesh.park_problem(4, 3, 2, 0.5))
+    command("generate", "scenarios", 3, 4, "s.dat-s", "--seed", 2)
+    assert data(sdpmesh.read("s.dat-s")) == data(sdpmesh.random_scenarios(3, 4, seed=2))
     command("generate", "theta", 8, 9, "g.txt")
     command("generate", "theta", 8, 9, "g.dat-s")
     assert data(sdpmesh.read("g.txt", model="theta")) == data(sdpmesh.read("g.dat-s"))
