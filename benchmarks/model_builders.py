@@ -87,7 +87,7 @@ def npa_chsh(level: int) -> Built:
     entries: dict[tuple[Word, Word], list[tuple[int, int]]] = {}
     for row, col in zip(*np.triu_indices(len(basis)), strict=True):
         alice, bob = (_adjoint_product(left, right) for left, right in zip(basis[row], basis[col], strict=True))
-        entries.setdefault(min((alice, bob), (alice[::-1], bob[::-1])), []).append((row, col))
+        entries.setdefault(min((alice, bob), (alice[::-1], bob[::-1])), []).append((int(row), int(col)))
     ties = np.array([(*entry, *same[0]) for same in entries.values() for entry in same[1:]])
     moments = cp.Variable((len(basis), len(basis)), PSD=True)
     constraints = [moments[ties[:, 0], ties[:, 1]] == moments[ties[:, 2], ties[:, 3]], moments[0, 0] == 1]
