@@ -51,7 +51,7 @@ class Helpers:
     def __init__(
         self, plugin: SolverPlugin, job: RunningJob, workers: list[WorkerInfo], note: Callable[[str], None]
     ) -> None:
-        self.plugin, self.own, self.note = plugin, plugin.info(), note
+        self.plugin, self.own, self.note = plugin, plugin.info(job.key), note
         self.tasks: Counter[str] = Counter()
         self.bytes_moved = 0
         self._job, self._workers, self._refreshed = job, workers, time.monotonic()
@@ -72,7 +72,7 @@ class Helpers:
         """The driver's own, and then the others."""
         if fresh or time.monotonic() > self._refreshed + REFRESH_SECONDS * max(1.0, len(self._workers) / 32):
             self._workers = read_workers(scheduler_info(self.client), self.own.metrics.build)[0]
-            self.own, self._refreshed = self.plugin.info(), time.monotonic()
+            self.own, self._refreshed = self.plugin.info(self._job.key), time.monotonic()
         return [self.own, *(worker for worker in self._workers if worker.address != self.own.address)]
 
     def present(self) -> list[WorkerInfo]:
@@ -85,7 +85,7 @@ class Helpers:
         own, *others = self.present()
         others = [worker for worker in others if not worker.metrics.blocked]
         others = [worker for worker in others if not (idle_only and worker.metrics.jobs)]
-        return others if others and self._job.seceded and own.metrics.blocked else [own, *others]
+        return others if others and own.metrics.blocked else [own, *others]
 
     def threads(self, chosen: Sequence[WorkerInfo]) -> list[int]:
         """Each one's threads while these workers compute together."""

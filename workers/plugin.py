@@ -68,9 +68,10 @@ class SolverPlugin(WorkerPlugin):
         """Whether nobody will get this running task's result."""
         return self._closing or key in self._released
 
-    def metrics(self) -> Metrics:
-        jobs, now = list(self.jobs.values()), time.monotonic()
-        long_tasks = sum(now - since > LONG_TASK_SECONDS for since in list(self._executing.values()))
+    def metrics(self, asking: str | None = None) -> Metrics:
+        """The task that is `asking` does not count as blocking the worker, since it can leave its thread."""
+        jobs, long_ago = list(self.jobs.values()), time.monotonic() - LONG_TASK_SECONDS
+        long_tasks = sum(since < long_ago and key != asking for key, since in list(self._executing.items()))
         return Metrics(
             *self._machine,
             machine_memory=available_memory(),
@@ -81,9 +82,9 @@ class SolverPlugin(WorkerPlugin):
             blocked=long_tasks >= self.worker.state.nthreads,
         )
 
-    def info(self) -> WorkerInfo:
-        worker, limit = self.worker, self.worker.memory_manager.memory_limit
-        return WorkerInfo(worker.address, str(worker.name), worker.state.nthreads, True, 0.0, 0, limit, self.metrics())
+    def info(self, asking: str) -> WorkerInfo:
+        worker, limit, metrics = self.worker, self.worker.memory_manager.memory_limit, self.metrics(asking)
+        return WorkerInfo(worker.address, str(worker.name), worker.state.nthreads, True, 0.0, 0, limit, metrics)
 
 
 def get_plugin(worker: Worker | None = None) -> SolverPlugin:

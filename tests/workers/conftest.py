@@ -4,7 +4,8 @@ import pytest
 from distributed import Client
 
 from sdpmesh.workers.cluster import Cluster
-from tests.workers.stage import WORKERS, until
+from sdpmesh.workers.info import read_workers, scheduler_info
+from tests.workers.stage import WORKERS, is_idle, until
 
 
 @pytest.fixture(scope="session")
@@ -25,7 +26,11 @@ def cluster(embedded):
         embedded.wait()
         with Client(embedded.address, set_as_default=False) as client:
             tasks = any(client.processing().values())
-        return not tasks and not any(worker["jobs"] for worker in embedded.describe()["workers"])
+            # The scheduler has forgotten a released task that still runs, and that task may yet kill its worker.
+            answers = client.run(is_idle, on_error="return")
+            workers = read_workers(scheduler_info(client), None)[0]
+        ready = [w for w in workers if w.running and not (w.metrics.jobs or w.metrics.blocked)]
+        return not tasks and sum(answers.get(worker.address) is True for worker in ready) == WORKERS
 
     until(at_rest)
     return embedded

@@ -53,6 +53,10 @@ def first_time(fuse):
     return True
 
 
+def is_idle(dask_worker):
+    return not (dask_worker.state.executing or dask_worker.state.long_running or dask_worker.state.ready)
+
+
 def process_memory(cluster):
     """The most that a worker takes without a job. A memory limit has to cover that too."""
     with Client(cluster.address, set_as_default=False) as client:

@@ -13,6 +13,7 @@ from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.linalg import threads
 from sdpmesh.workers.errors import JobFailed
 from sdpmesh.workers.helpers import CACHED_WORKS
+from sdpmesh.workers.plugin import LONG_TASK_SECONDS
 from tests.workers.stage import WORKERS, first_time, perform, until
 
 ORDER = 60
@@ -65,6 +66,15 @@ def test_results_match_and_every_worker_is_busy(cluster, operation):
     tasks = perform(cluster, exercise, operation, None)
     assert len(tasks) == WORKERS
     assert min(tasks.values()) >= 2 * len(PIECES) / WORKERS
+
+
+def late_start(options, hooks):
+    time.sleep(1.1 * LONG_TASK_SECONDS)
+    return exercise(options, hooks, "map", None)
+
+
+def test_a_driver_that_has_long_computed_alone_still_takes_its_part(cluster):
+    assert min(perform(cluster, late_start).values()) >= 2 * len(PIECES) / WORKERS
 
 
 @pytest.mark.parametrize("operation", ["map", "total"])
