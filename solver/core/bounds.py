@@ -30,17 +30,18 @@ class Bounds:
 
 def find_bounds(problem: Problem) -> Bounds:
     first, cones = problem.offsets[:-1], np.repeat(problem.cones, problem.sizes)
-    row = first[problem.block] + problem.row
-    is_private = (cones == Cone.DIAGONAL) & (np.bincount(row, minlength=problem.n) == 1)
-    slacks = np.flatnonzero(is_private[row] & (problem.matrix > 0))
+    scalars = np.flatnonzero((problem.cones == Cone.DIAGONAL)[problem.block])
+    row = first[problem.block[scalars]] + problem.row[scalars]
+    slacks = scalars[(np.bincount(row)[row] == 1) & (problem.matrix[scalars] > 0)]
     slacks = slacks[problem.value[slacks] * problem.b[problem.matrix[slacks] - 1] > 0]
     constraints, chosen = np.unique(problem.matrix[slacks] - 1, return_index=True)
 
     # A group of rows is named by its first one.
     group = np.where(cones == Cone.DIAGONAL, np.arange(problem.n), np.repeat(first, problem.sizes))
     has_diagonal = is_matrix_inequality(cones) | ((cones == Cone.SECOND_ORDER) & (group == np.arange(problem.n)))
-    cost = slice(np.searchsorted(problem.matrix, 1))
-    fits = (problem.value[cost] > 0) & (problem.row[cost] == problem.col[cost]) & has_diagonal[row[cost]]
-    fitting, stored = (np.bincount(group[row[cost]], weights, problem.n) for weights in (fits, None))
+    cost = slice(problem.first_entries[1])
+    row = first[problem.block[cost]] + problem.row[cost]
+    fits = (problem.value[cost] > 0) & (problem.row[cost] == problem.col[cost]) & has_diagonal[row]
+    fitting, stored = (np.bincount(group[row], weights, problem.n) for weights in (fits, None))
     is_bound = (stored > 0) & (stored == fitting) & (fitting == np.bincount(group, has_diagonal, problem.n))
     return Bounds(constraints, slacks[chosen], np.where(is_bound[group], group, -1))

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdpmesh.solver.core.entry_loops import is_canonical
+from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.linalg.arrays import LARGEST_PACKED_KEY, Floats
 
 
@@ -12,18 +14,23 @@ def canonical_entries(
     matrix: ArrayLike, block: ArrayLike, row: ArrayLike, col: ArrayLike, values: ArrayLike
 ) -> tuple[list[Any], Floats]:
     """The four index columns and the values: sorted, in the upper triangle, with repeats added and zeros dropped."""
-    row, col, value = np.asarray(row, np.int32), np.asarray(col, np.int32), np.asarray(values, np.float64)
-    keys = [np.asarray(matrix, np.int32), np.asarray(block, np.int32), np.minimum(row, col), np.maximum(row, col)]
-    spans = [int(key.max(initial=0)) + 1 for key in keys]
-    if np.prod(spans, dtype=float) < LARGEST_PACKED_KEY:
-        packed = np.ravel_multi_index(keys, spans)
-        order = None if (packed[1:] > packed[:-1]).all() else np.argsort(packed, kind="stable")
-    else:
-        order = np.lexsort(keys[::-1])
-    if order is not None and len(order):
-        keys = [key[order] for key in keys]
-        first = np.flatnonzero(np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0)))
-        keys, value = [key[first] for key in keys], np.add.reduceat(value[order], first)
+    keys = [np.ascontiguousarray(key, np.int32) for key in (matrix, block, row, col)]
+    value: Floats = np.ascontiguousarray(values, np.float64)
+    if any(key.shape != value.shape for key in keys):
+        raise InputError("the five columns of the entries must have one length")
+    if not is_canonical(*keys):
+        keys, value = _sorted([*keys[:2], np.minimum(*keys[2:]), np.maximum(*keys[2:])], value)
     if not value.all():
         keys, value = [key[value != 0] for key in keys], value[value != 0]
     return keys, value
+
+
+def _sorted(keys: list[Any], value: Floats) -> tuple[list[Any], Floats]:
+    spans = [int(key.max()) + 1 for key in keys]
+    if np.prod(spans, dtype=float) < LARGEST_PACKED_KEY:
+        order = np.argsort(np.ravel_multi_index(keys, spans), kind="stable")
+    else:
+        order = np.lexsort(keys[::-1])
+    keys = [key[order] for key in keys]
+    first = np.flatnonzero(np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0)))
+    return [key[first] for key in keys], np.add.reduceat(value[order], first)

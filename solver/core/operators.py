@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix
-from sdpmesh.solver.core.forms import Block, form_of, is_dense
+from sdpmesh.solver.core.entry_loops import EntryLoops
+from sdpmesh.solver.core.forms import Block, as_dense, form_of, is_dense
 from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Problem
@@ -24,10 +25,10 @@ def cone_of_rows(problem: Problem) -> Ints:
     return np.repeat(problem.cones, problem.sizes)
 
 
-def entry_rows(problem: Problem) -> tuple[Ints, Ints]:
-    """Each entry's row and column, numbered through all the blocks."""
-    first = problem.offsets[problem.block]
-    return first + problem.row, first + problem.col
+def entry_rows(problem: Problem, entries: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
+    """The row and the column of these entries, numbered through all the blocks."""
+    first = problem.offsets[problem.block[entries]]
+    return first + problem.row[entries], first + problem.col[entries]
 
 
 def entries_at(blocks: Sequence[Block], block: Ints, row: Ints, col: Ints) -> Floats:
@@ -55,29 +56,31 @@ def diagonal_of(problem: Problem, blocks: Sequence[Block]) -> Floats:
 
 def inner_products(problem: Problem, X: Sequence[Block]) -> Floats:
     """C•X, A_1•X, …, A_m•X."""
+    if len(X) and all(map(is_dense, X)):
+        stride = np.where(is_matrix(problem.cones), problem.sizes, 0)
+        starts, flat = starts_of(np.maximum(stride, 1) * problem.sizes), [as_dense(block).ravel() for block in X]
+        whole = np.asarray(flat[0] if len(flat) == 1 else np.concatenate(flat), float)
+        if len(whole) != starts[-1]:
+            raise ValueError("the blocks do not have the problem's sizes")
+        return EntryLoops(problem).inner_products(whole, starts, stride)
     terms = problem.weight * problem.value * entries_at(X, problem.block, problem.row, problem.col)
     return np.bincount(problem.matrix, terms, problem.m + 1).astype(float, copy=False)
 
 
 def combination(problem: Problem, cost: float, y: Floats, dense_order: int = DENSE_ORDER) -> list[Block]:
     """The blocks of cost · C − Aᵀy. Semidefinite ones above `dense_order` are sparse."""
-    values = problem.value * np.append(cost, -y)[problem.matrix]
+    factors = np.append(float(cost), -y.reshape(problem.m))
     sizes, square = problem.sizes, is_matrix(problem.cones)
     large = square & (sizes > dense_order)
     starts, stride = starts_of(np.where(large, 0, np.where(square, sizes**2, sizes))), np.where(square, sizes, 0)
-    chosen = ~large[problem.block]
-    block, row, col, value = problem.block[chosen], problem.row[chosen], problem.col[chosen], values[chosen]
-    upper = starts[block] + row * stride[block] + col
-    # C comes last, so that it is not lost beside large terms that cancel.
-    of_C = np.count_nonzero(chosen[: np.searchsorted(problem.matrix, 1)])
-    flat = np.bincount(upper[of_C:], value[of_C:], int(starts[-1])).astype(float, copy=False)
-    flat[upper[:of_C]] += value[:of_C]
-    flat[starts[block] + col * stride[block] + row] = flat[upper]
+    flat = np.zeros(starts[-1])
+    EntryLoops(problem).add_combination(factors, flat, np.where(large, -1, starts[:-1]), stride, mirrored=True)
     blocks: list[Block] = []
     for number, size in enumerate(sizes.tolist()):
         if large[number]:
             chosen = problem.block == number
-            blocks.append(symmetric(size, problem.row[chosen], problem.col[chosen], values[chosen]))
+            values = problem.value[chosen] * factors[problem.matrix[chosen]]
+            blocks.append(symmetric(size, problem.row[chosen], problem.col[chosen], values))
         else:
             part = flat[starts[number] : starts[number + 1]]
             blocks.append(part.reshape(size, size) if square[number] else part)
@@ -125,7 +128,7 @@ def ray_in_x(problem: Problem, X: Sequence[Block]) -> Point:
 
 def constraint_matrix(problem: Problem) -> tuple[Sparse, Ints]:
     """A CSR row for each A_i, with the same inner products, and each column's index in the flattened blocks."""
-    starts = np.searchsorted(problem.matrix, np.arange(1, problem.m + 2))
+    starts = problem.first_entries[1:]
     mine = slice(starts[0], None)
     stride = np.where(problem.cones == Cone.SEMIDEFINITE, problem.sizes, 0)
     lengths = np.maximum(stride, 1) * problem.sizes

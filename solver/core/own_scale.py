@@ -15,8 +15,9 @@ from typing import Any, cast
 import numpy as np
 
 from sdpmesh.solver.cones.registry import is_matrix, is_separable
+from sdpmesh.solver.core.entry_loops import EntryLoops
 from sdpmesh.solver.core.forms import Block, form_of
-from sdpmesh.solver.core.operators import block_of_rows, diagonal_of, entry_rows, scaled_blocks
+from sdpmesh.solver.core.operators import block_of_rows, diagonal_of, scaled_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.units import objective_unit, units_of
@@ -39,10 +40,8 @@ class LocalError:
 
 def primal_terms(problem: Problem, X: Sequence[Block]) -> tuple[Floats, Floats]:
     """The sizes of X's rows, and Σ|A_jk|·√(X_jj X_kk) for C and each A_i, which bounds the terms of A•X."""
-    sizes, (row, col) = np.abs(diagonal_of(problem, X)), entry_rows(problem)
-    roots = np.sqrt(sizes)
-    terms = np.bincount(problem.matrix, problem.weight * np.abs(problem.value) * roots[row] * roots[col], problem.m + 1)
-    return sizes, terms.astype(float)
+    sizes = np.abs(diagonal_of(problem, X))
+    return sizes, EntryLoops(problem).sums(np.sqrt(sizes), squares=False)
 
 
 def dual_terms(problem: Problem, cost: float, y: Floats) -> Floats:

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from sdpmesh.solver.cones.registry import CONES, is_matrix, least_sizes
 from sdpmesh.solver.core.entries import canonical_entries
+from sdpmesh.solver.core.entry_loops import EntryLoops, first_outside
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.from_arrays import table_from_arrays
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
@@ -81,7 +82,9 @@ class Problem:
         """Entries in range, in any order and either triangle. Repeated entries are added."""
         _check_blocks(np.asarray(cones), np.asarray(sizes))
         keys, values = canonical_entries(matrix, block, row, col, value)
-        shape = np.asarray(cones, np.int8), np.asarray(sizes, np.int64), np.asarray(b, np.float64)
+        shape = np.asarray(cones, np.int8), np.ascontiguousarray(sizes, np.int64), np.asarray(b, np.float64)
+        if (at := first_outside(keys[0], keys[1], keys[3], len(shape[2]), shape[1])) is not None:
+            raise InputError("the problem has no matrix {}, block {}, entry ({}, {})".format(*(k[at] for k in keys)))
         return cls(*shape, keys[0], keys[1], keys[2], keys[3], values, convention, model)
 
     @classmethod
@@ -113,6 +116,11 @@ class Problem:
         return starts_of(self.sizes)
 
     @cached_property
+    def first_entries(self) -> Ints:
+        """Where the entries of C, A_1, …, A_m start in the table, and last where they all end."""
+        return np.searchsorted(self.matrix, np.arange(self.m + 2, dtype=self.matrix.dtype))
+
+    @cached_property
     def weight(self) -> Floats:
         """How often each entry counts in an inner product."""
         return np.where(self.row == self.col, 1.0, 2.0)
@@ -120,7 +128,7 @@ class Problem:
     @cached_property
     def norms(self) -> Floats:
         """The Frobenius norms of C, A_1, …, A_m."""
-        return np.sqrt(np.bincount(self.matrix, self.weight * self.value**2, self.m + 1))
+        return np.sqrt(EntryLoops(self).sums(np.ones(self.n), squares=True))
 
     @cached_property
     def dense_entries(self) -> float:

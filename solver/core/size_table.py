@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +10,8 @@ import scipy.sparse as sp
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix, is_separable
 from sdpmesh.solver.core.bounds import Bounds
+from sdpmesh.solver.core.entry_loops import EntryLoops
+from sdpmesh.solver.core.operators import entry_rows
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints, largest_by_group, ranges
 from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
@@ -34,38 +35,54 @@ SAMPLE = 30
 FIT_ACCURACY, FIT_STEPS = 1e-4, 200
 
 
+def is_out_of_line(problem: Problem) -> bool:
+    """Whether a fit could change anything."""
+    cost = problem.value[: problem.first_entries[1]]
+    constants = (np.log10(np.abs(values)) for values in (problem.b[problem.b != 0], cost) if values.any())
+    if any(np.ptp(sizes) > WIDE_SPAN for sizes in constants):
+        return True
+    return bool(np.abs(EntryLoops(problem).logarithmic_deviations()).max(initial=0) > OUT_OF_LINE)
+
+
+def with_cones_as_matrices(problem: Problem) -> Problem:
+    """The entries as the fit sees them, for passes over the table. It may have repeats, so it is no problem to solve.
+
+    x₀ + x₁ stands at (0, 0) of its block, x₀ − x₁ at (1, 1), and all other entries at (0, 1). Those two are the first
+    entries of a rotated cone as they are. Any other cone has one unit only.
+    """
+    if not _is_cone(problem).any():
+        return problem
+    matrix, block, value, blocks = problem.matrix, problem.block, problem.value, len(problem.sizes)
+    in_cone, cones = _is_cone(problem)[block], problem.cones[block]
+    head = in_cone & (cones == Cone.SECOND_ORDER) & (problem.row < 2)
+    tail = in_cone & ~((cones == Cone.ROTATED) & (problem.row < 2))
+    row, col = np.where(tail, 0, problem.row), np.where(tail, 1, problem.col)
+    keys, pair = np.unique(matrix[head] * np.int64(blocks) + block[head], return_inverse=True)
+    sums = np.concatenate([np.bincount(pair, value[head] * sign ** problem.row[head]) for sign in (1, -1)])
+    index = np.repeat([0, 1], len(keys))
+    real = np.abs(sums) > np.finfo(float).eps * np.tile(np.bincount(pair, np.abs(value[head])), 2)
+    heads = *np.divmod(np.tile(keys, 2), blocks), index, index, sums
+    pairs = zip((matrix, block, row, col, value), heads, strict=True)
+    columns = [np.append(old[~head], new[real]) for old, new in pairs]
+    order = np.argsort(columns[0], kind="stable")
+    matrix, block, row, col, value = (column[order] for column in columns)
+    return Problem(problem.cones, problem.sizes, problem.b, matrix, block, row, col, value)
+
+
+def _is_cone(problem: Problem) -> Bools:
+    return ~(is_matrix(problem.cones) | is_separable(problem.cones)) & (problem.sizes > 1)
+
+
 class SizeTable:
-    """The logarithmic sizes of all entries. b is one more row, number n, and a cone's entries lie in its first two."""
+    """The logarithmic sizes of the entries that `with_cones_as_matrices` gives. b is one more row, number n."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._m, n = problem, problem.m, problem.n
-        first = problem.offsets[problem.block]
-        columns = [problem.matrix, first + problem.row, first + problem.col, problem.value]
-        self._is_cone = ~(is_matrix(problem.cones) | is_separable(problem.cones)) & (problem.sizes > 1)
-        if self._is_cone.any():
-            columns = self._with_cones(columns, self._is_cone[problem.block])
+        columns, self._is_cone = [problem.matrix, *entry_rows(problem), problem.value], _is_cone(problem)
         (given,) = np.nonzero(problem.b)
         extra = given + 1, np.full(len(given), n), np.full(len(given), n), problem.b[given]
         self.matrix, self.row, self.col, value = (np.append(*pair) for pair in zip(columns, extra, strict=True))
         self.size, self._n = np.log10(np.abs(value)), n
-
-    def _with_cones(self, columns: list[Any], in_cone: Bools) -> list[Any]:
-        """x₀ + x₁ stands at (0, 0) of its block, x₀ − x₁ at (1, 1), and all other entries at (0, 1).
-
-        Those two are the first entries of a rotated cone as they are. Any other cone has one unit only.
-        """
-        problem, (matrix, row, col, value) = self._problem, columns
-        first, cones = problem.offsets[problem.block], problem.cones[problem.block]
-        head = in_cone & (cones == Cone.SECOND_ORDER) & (problem.row < 2)
-        tail = in_cone & ~((cones == Cone.ROTATED) & (problem.row < 2))
-        row, col = np.where(tail, first, row), np.where(tail, first + 1, col)
-        keys, pair = np.unique(matrix[head] * np.int64(problem.n) + first[head], return_inverse=True)
-        sums = np.concatenate([np.bincount(pair, value[head] * sign ** problem.row[head]) for sign in (1, -1)])
-        owner, start = np.divmod(np.tile(keys, 2), problem.n)
-        start += np.repeat([0, 1], len(keys))
-        real = np.abs(sums) > np.finfo(float).eps * np.tile(np.bincount(pair, np.abs(value[head])), 2)
-        pairs = zip((matrix, row, col, value), (owner, start, start, sums), strict=True)
-        return [np.append(old[~head], new[real]) for old, new in pairs]
 
     def by_rows(self, scales: Floats) -> tuple[Floats, Floats]:
         """The logarithms of D, and of the boosts."""
@@ -81,14 +98,6 @@ class SizeTable:
         in_primal[bounds.constraints + 1] = bounds.constraints
         in_dual = np.append(np.where(bounds.of_row < 0, -1, self._m + bounds.of_row), -1)
         return np.where(self.matrix == 0, in_dual[self.row], np.where(self.row == self._n, in_primal[self.matrix], -1))
-
-    def is_out_of_line(self) -> bool:
-        """Whether a fit could change anything."""
-        left, in_b = self._unfitted, self.row == self._n
-        if any(np.ptp(left[constants]) > WIDE_SPAN for constants in (in_b, self.matrix == 0) if constants.any()):
-            return True
-        rows = _mean(np.append(self.row, self.col), np.tile(left, 2), self._n + 1)
-        return bool(np.abs(rows).max() > OUT_OF_LINE)
 
     def excess(self, bound: Ints) -> Floats:
         """How far each bound's constant lies above the sum of its terms, in units that the other entries decide."""

@@ -16,8 +16,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sdpmesh.solver.core.bounds import Bounds, find_bounds
+from sdpmesh.solver.core.entry_loops import EntryLoops
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.core.size_table import SizeTable
+from sdpmesh.solver.core.size_table import SizeTable, is_out_of_line, with_cones_as_matrices
 from sdpmesh.solver.linalg.arrays import Floats, largest_by_group
 
 # A fit that achieves this share of both still shows an objective to be small by nature, and not by cancellation.
@@ -71,15 +72,14 @@ def objective_unit(problem: Problem) -> float:
 
 def _find(problem: Problem, idle: float, strictness: float = 1.0) -> Units:
     """`strictness` multiplies what a fit has to achieve."""
-    table, bounds = SizeTable(problem), find_bounds(problem)
-    bound, m, n = table.bound_numbers(bounds), problem.m, problem.n
-    scales: Floats = np.zeros(n + 1)
-    excess: Floats = np.zeros(m + n)
-    used = np.ones(len(bound), bool)
-    if strictness < 1 or table.is_out_of_line():
-        excess = table.excess(bound)
-        used = (bound < 0) | (excess[bound] <= idle)
-        scales = table.helpful_fit(used, strictness)
+    entries, bounds, m, n = with_cones_as_matrices(problem), find_bounds(problem), problem.m, problem.n
+    if strictness == 1 and not is_out_of_line(entries):
+        return _uniform(entries, bounds)
+    table = SizeTable(entries)
+    bound = table.bound_numbers(bounds)
+    excess = table.excess(bound)
+    used = (bound < 0) | (excess[bound] <= idle)
+    scales = table.helpful_fit(used, strictness)
 
     # Bounds count for the size of the solution only up to where the other constants put it.
     size = np.where(used, table.size + scales[table.row] + scales[table.col], -np.inf)
@@ -93,3 +93,13 @@ def _find(problem: Problem, idle: float, strictness: float = 1.0) -> Units:
     return Units(
         10**rows, 10**boosts, not scales.any(), primal, slack, 10 ** (in_A[0] + of_b), bounds, excess[:m], excess[m:]
     )
+
+
+def _uniform(problem: Problem, bounds: Bounds) -> Units:
+    """The user's own units, in which each matrix has the size of its largest entry."""
+    m, n = problem.m, problem.n
+    in_A = EntryLoops(problem).largest_by_matrix(np.ones(n))
+    in_A[in_A == 0] = 1
+    of_b = float((np.abs(problem.b) / in_A[1:]).max(initial=0)) or 1.0
+    sizes = in_A[1:] * of_b, np.full(n, in_A[0]), float(in_A[0] * of_b)
+    return Units(np.ones(n), np.ones(len(problem.sizes)), True, *sizes, bounds, np.zeros(m), np.zeros(n))

@@ -5,15 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from sdpmesh.solver.core.operators import constraint_matrix, ray_in_y
+from sdpmesh.solver.core.operators import constraint_matrix, ray_in_y, with_entries
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Ints
 from sdpmesh.solver.presolve.equations import redundant_equations
 from sdpmesh.solver.presolve.reduction import ENTRY_FIELDS, Reduction, counted
 
+# Constraints that are independent on a sample of the blocks are independent. One block in so many is tried first, where
+# there are at least that many, and so many entries that the test of them all would be noticed.
+SAMPLED, MANY_ENTRIES = 32, 100_000
+
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:
+    if len(problem.sizes) >= SAMPLED and len(problem.value) >= MANY_ENTRIES:
+        sample = with_entries(problem, (np.arange(len(problem.sizes)) % SAMPLED == 0)[problem.block])
+        if not len(redundant_equations(constraint_matrix(sample)[0], 0 * problem.b, tolerance).rows):
+            return None
     found = redundant_equations(constraint_matrix(problem)[0], problem.b, tolerance)
     if not len(found.rows) and found.farkas is None:
         return None

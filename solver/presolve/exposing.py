@@ -9,7 +9,7 @@ from scipy.linalg import eigh, lapack
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.operators import constraint_matrix, entry_rows
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Bools, Floats
+from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints
 from sdpmesh.solver.presolve.gram import row_basis, unit_rows
 
 # An eigenvalue, an entry or a residual below this share of the largest is zero, up to rounding.
@@ -25,10 +25,12 @@ def by_single_constraints(problem: Problem) -> Iterator[Floats]:
     if problem.b.all():
         return
 
-    def total(values: Floats) -> Floats:
-        return np.bincount(problem.matrix, values, problem.m + 1)[1:].astype(float)
+    entries = np.flatnonzero(problem.row == problem.col)
 
-    diagonal = problem.value * ((problem.row == problem.col) & (problem.cones[problem.block] == Cone.SEMIDEFINITE))
+    def total(values: Floats) -> Floats:
+        return np.bincount(problem.matrix[entries], values, problem.m + 1)[1:].astype(float)
+
+    diagonal = problem.value[entries] * (problem.cones[problem.block[entries]] == Cone.SEMIDEFINITE)
     trace, norms = total(diagonal), problem.norms[1:]
     # A semidefinite matrix has a diagonal of one sign and a trace of at least its norm, with equality at rank one.
     likely = (
@@ -37,22 +39,27 @@ def by_single_constraints(problem: Problem) -> Iterator[Floats]:
         & (total(np.abs(diagonal)) <= (1 + ZERO) * np.abs(trace))
     )
     rank_one = likely & (np.abs(trace) < (1 + ZERO) * norms)
+    counts = total(np.ones(len(entries)))
+    likely &= rank_one | ~lacks_diagonal(problem, counts, np.diff(problem.first_entries[1:]) - counts)
     likely &= _has_semidefinite_minors(problem, likely & ~rank_one)
     for chosen in (likely, rank_one) if (likely != rank_one).any() else (rank_one,):
         if chosen.any():
             yield np.divide(1, trace, out=np.zeros(problem.m), where=chosen)
 
 
+def lacks_diagonal(problem: Problem, diagonal: Ints | Floats, off_diagonal: Ints | Floats) -> Bools:
+    """For matrices with these counts of entries: whether more lie off the diagonal than the diagonal ones can pair up
+    for within blocks. Then some entry has a zero on its diagonal, and the matrix is indefinite.
+    """
+    return 2 * off_diagonal > diagonal * (np.minimum(diagonal, problem.sizes.max(initial=1)) - 1)
+
+
 def _has_semidefinite_minors(problem: Problem, chosen: Bools) -> Bools:
     """False for each chosen constraint with an entry in a vector block, or one that its diagonal cannot match."""
-    mine = np.flatnonzero(np.append(False, chosen)[problem.matrix])
-    owner, size, (row, col) = (
-        problem.matrix[mine],
-        np.abs(problem.value[mine]),
-        (index[mine] for index in entry_rows(problem)),
-    )
-    if not len(mine):
+    if not chosen.any():
         return ~chosen
+    mine = np.flatnonzero(np.append(False, chosen)[problem.matrix])
+    owner, size, (row, col) = problem.matrix[mine], np.abs(problem.value[mine]), entry_rows(problem, mine)
     diagonals = sp.csr_array((size * (row == col), (owner, row)), (problem.m + 1, problem.n))
     wrong = size**2 > (1 + ZERO) * diagonals[owner, row] * diagonals[owner, col]
     wrong |= problem.cones[problem.block[mine]] != Cone.SEMIDEFINITE

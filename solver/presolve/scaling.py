@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import block_of_rows, cone_of_rows, entry_rows, scaled_blocks
+from sdpmesh.solver.core.entry_loops import EntryLoops
+from sdpmesh.solver.core.operators import block_of_rows, cone_of_rows, scaled_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Floats, Ints, largest_by_group
+from sdpmesh.solver.linalg.arrays import Floats, largest_by_group
 from sdpmesh.solver.presolve.reduction import Reduction
 
 # Each round about halves the logarithm of the spread that is left.
@@ -26,41 +27,35 @@ NOISE = 1e-15
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction:
-    row, col = entry_rows(problem)
-    d = _equilibrate(problem, row, col)
-    value = problem.value * d[row] * d[col]
-    norms = np.sqrt(np.bincount(problem.matrix, problem.weight * value**2, problem.m + 1))
+    loops = EntryLoops(problem)
+    d = _equilibrate(problem, loops)
+    norms = np.sqrt(loops.sums(d, squares=True))
     norms[norms == 0] = 1
     b = problem.b / norms[1:]
     b_norm = float(np.linalg.norm(b)) or 1.0
-    scaled = replace(problem, b=b / b_norm, value=value / norms[problem.matrix])
+    scaled = replace(problem, b=b / b_norm, value=loops.scaled(d, norms))
     invert = partial(_invert, problem, d * b_norm**0.5, norms[0] / norms[1:], norms[0] ** 0.5 / d)
     return Reduction(scaled, invert, objective_scale=b_norm * float(norms[0]))
 
 
-def _equilibrate(problem: Problem, row: Ints, col: Ints) -> Floats:
+def _equilibrate(problem: Problem, loops: EntryLoops) -> Floats:
     """D's diagonal, by Ruiz's method in the maximum norm."""
     second_order = cone_of_rows(problem) == Cone.SECOND_ORDER
     shared = np.where(second_order, problem.offsets[block_of_rows(problem)], np.arange(problem.n))
-    matrix, row, col, size, d = problem.matrix, shared[row], shared[col], np.abs(problem.value), np.ones(problem.n)
-    first = np.searchsorted(matrix, 1)
-    size[:first] *= COST_WEIGHT / size[:first].max(initial=1e-300)
+    d, of_cost = np.ones(problem.n), np.zeros(problem.m + 1)
+    of_cost[0] = np.abs(problem.value[: problem.first_entries[1]]).max(initial=0) / COST_WEIGHT
 
-    def by_row(part: slice) -> Floats:
-        return np.maximum(
-            largest_by_group(row[part], size[part], problem.n), largest_by_group(col[part], size[part], problem.n)
-        )
+    def by_row(divisors: Floats) -> Floats:
+        return largest_by_group(shared, loops.largest_by_row(d, divisors), problem.n)[shared]
 
     for _ in range(ROUNDS):
-        size = size / np.append(1, largest_by_group(matrix, size, problem.m + 1)[1:])[matrix]
-        largest = by_row(slice(first, None))
+        largest = by_row(np.append(0, loops.largest_by_matrix(d)[1:]))
         # A row that the A_i touch by rounding error at most has no units to find.
-        largest = np.where(largest > NOISE, np.maximum(largest, by_row(slice(first))), 1.0)
+        largest = np.where(largest > NOISE, np.maximum(largest, by_row(of_cost)), 1.0)
         if EVEN * largest.min() >= 1:
             break
-        step = largest**-0.5
-        d, size = d * step, size * step[row] * step[col]
-    return d[shared]
+        d = d * largest**-0.5
+    return d
 
 
 def _invert(given: Problem, for_x: Floats, for_y: Floats, for_s: Floats, point: Point, ray: bool) -> Point:

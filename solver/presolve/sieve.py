@@ -18,6 +18,7 @@ from sdpmesh.solver.core.own_scale import constraint_floors
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints, ranges, starts_of
 from sdpmesh.solver.presolve.equations import ROUNDED
+from sdpmesh.solver.presolve.exposing import lacks_diagonal
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,15 @@ class _Search:
     """Counts each constraint's remaining entries by kind, so that a round costs only as much as it removes."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._starts = problem, np.searchsorted(problem.matrix, np.arange(1, problem.m + 2))
-        self._row, self._col = entry_rows(problem)
-        self._kind = np.where(self._row == self._col, problem.value < 0, OFF_DIAGONAL)
+        self._problem, self._starts = problem, problem.first_entries[1:]
+        self._kind = np.where(problem.row == problem.col, problem.value < 0, np.int8(OFF_DIAGONAL))
         self._kind[~is_matrix_inequality(problem.cones)[problem.block]] = OTHER_CONE
         self._alive = problem.matrix > 0
-        keys = 4 * problem.matrix.astype(np.int64) + self._kind
+        # Most entries of dense data lie off the diagonal, so those are counted as what the others leave.
+        others = np.flatnonzero(self._kind != OFF_DIAGONAL)
+        keys = 4 * problem.matrix[others].astype(np.int64) + self._kind[others]
         self._counts = np.bincount(keys, minlength=4 * (problem.m + 1)).reshape(-1, 4)[1:]
+        self._counts[:, OFF_DIAGONAL] = np.diff(self._starts) - self._counts.sum(axis=1)
         self._by_row: tuple[Ints, Ints] | None = None
 
     def is_empty(self, constraints: Ints) -> Bools:
@@ -91,21 +94,20 @@ class _Search:
         positive, negative, off_diagonal, other = self._counts[constraints].T
         signs = (np.sign(positive) - np.sign(negative)) * (other == 0.0)
         diagonal, useful = positive + negative, signs * self._problem.b[constraints] <= 0
-        # A matrix with more entries off the diagonal than its diagonal entries have pairs has a zero on its diagonal.
-        signs[(2 * off_diagonal > diagonal * (diagonal - 1)) | ~useful] = 0
+        signs[lacks_diagonal(self._problem, diagonal, off_diagonal) | ~useful] = 0
         for at in np.flatnonzero((signs != 0) & (off_diagonal > 0)).tolist():
             entries = self._entries(constraints[at : at + 1])
-            signs[at] = definite_sign(self._row[entries], self._col[entries], self._problem.value[entries])
+            signs[at] = definite_sign(*entry_rows(self._problem, entries), self._problem.value[entries])
         return signs.astype(float)
 
     def rows_of(self, constraints: Ints) -> Ints:
-        return np.unique(self._row[self._entries(constraints)])
+        return np.unique(entry_rows(self._problem, self._entries(constraints))[0])
 
     def remove(self, rows: Ints) -> Ints:
         """Returns the constraints that lost entries."""
         if self._by_row is None:
-            both = np.append(self._row, self._col)
-            self._by_row = starts_of(np.bincount(both, minlength=self._problem.n)), np.argsort(both) % len(self._row)
+            both = np.append(*entry_rows(self._problem))
+            self._by_row = starts_of(np.bincount(both, minlength=self._problem.n)), np.argsort(both) % len(self._kind)
         starts, listed = self._by_row
         entries = np.unique(listed[ranges(starts[rows], starts[rows + 1] - starts[rows])])
         entries = entries[self._alive[entries]]

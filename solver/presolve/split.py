@@ -1,10 +1,10 @@
 """Semidefinite blocks whose rows fall into parts that no matrix connects. X may be zero between the parts."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.operators import block_of_rows, entry_rows
+from sdpmesh.solver.core.entry_loops import EntryLoops
+from sdpmesh.solver.core.operators import block_of_rows
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.presolve.reduction import Reduction, counted
 from sdpmesh.solver.presolve.rows import RowMap
@@ -19,11 +19,8 @@ def apply(problem: Problem, tolerance: float) -> Reduction | None:
     candidates = (problem.cones == Cone.SEMIDEFINITE) & (problem.sizes >= SMALLEST_ORDER)
     if not candidates.any():
         return None
-    from scipy.sparse.csgraph import connected_components
-
-    row, col = entry_rows(problem)
-    graph = sp.csr_array((np.ones(len(row)), (row, col)), (problem.n, problem.n))
-    count, part = connected_components(graph, directed=False)
+    firsts, part = np.unique(EntryLoops(problem).components(), return_inverse=True)
+    count = len(firsts)
     orders = np.bincount(part)[part]
     work = np.bincount(owner, orders**2.0, blocks)  # the sum of the parts' cubed orders
     splits = candidates & (work <= LARGEST_SHARE_OF_WORK * problem.sizes**3.0)

@@ -7,11 +7,14 @@ import numpy as np
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core import limits
+from sdpmesh.solver.core.entry_loops import is_canonical
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.problem import SDPA, Problem
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.io.problems.entries import Entries, checked_entries
+from sdpmesh.solver.io.text.digits import plain_entries
 from sdpmesh.solver.io.text.lines import Lines, integers_refused, is_whole
+from sdpmesh.solver.io.text.repeats import to_keep
 from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 
 SEPARATORS = b" \t\v\f,;(){}[]="
@@ -23,6 +26,9 @@ SYMMETRY, NOISE = 1e-6, 1e-14
 ENTRY_WIDTH = 5
 # The majority of this many lines tells a sparse file from a dense one.
 SAMPLE_LINES = 9
+# A long file's header is sought in its first so many bytes and so many further lines, which may be long ones.
+HEAD_BYTES, HEAD_LINES = 65_536, 16
+_HEAD = re.compile(rb"(?s:.{%d})(?:.*\n){%d}" % (HEAD_BYTES, HEAD_LINES))
 
 
 def scan(text: bytes) -> Lines:
@@ -32,8 +38,25 @@ def scan(text: bytes) -> Lines:
 
 
 def read(text: bytes, options: Options) -> Problem:
-    lines = scan(text)
     _refuse_extensions(text, options)
+    if (head := _HEAD.match(text)) and (problem := _read_plain(text, scan(head[0]))):
+        return problem
+    lines = scan(text)
+    cones, sizes, c, body = _header(lines, len(lines.values) // ENTRY_WIDTH)
+    m = len(c)
+    if _is_dense(lines, body, (m + 1) * int(_lengths(cones, sizes).sum())):
+        matrix, block, row, col, value = _dense_entries(lines, body, cones, sizes, m)
+    else:
+        table = lines.table(body, len(lines), ENTRY_WIDTH, "the five numbers `matrix block row column value`")
+        matrix, block, row, col, value = checked_entries(
+            table, cones, sizes, m, options.repeated, lambda row: lines.number(body + row), ("line", "lines")
+        )
+    value[matrix == 0] *= -1
+    return Problem.from_entries(cones, sizes, c, matrix, block, row, col, value, SDPA)
+
+
+def _header(lines: Lines, entries: int) -> tuple[Ints, Ints, Floats, int]:
+    """The blocks' cones and sizes, the costs, and the line after them. The file has at most so many entries."""
     at = lines.first_numeric()
     [m] = lines.counts(at, 1, "the number of constraints")
     limits.check_count(m, limits.MAX_CONSTRAINTS, "the number of constraints", lines.place(at))
@@ -45,17 +68,30 @@ def read(text: bytes, options: Options) -> Problem:
     if not (is_whole(stated) & (stated != 0)).all():
         lines.expected(at + 2, "block sizes that are whole numbers other than 0")
     cones = np.where(stated > 0, Cone.SEMIDEFINITE, Cone.DIAGONAL)
-    limits.check_shape(cones, np.abs(stated), 0, len(lines.values) // ENTRY_WIDTH, lines.place(at + 2))
+    limits.check_shape(cones, np.abs(stated), 0, entries, lines.place(at + 2))
     sizes = np.abs(stated).astype(np.int64)
     c, body = _vector(lines, costs_at, m, "costs")
+    return cones, sizes, c, body
 
-    if _is_dense(lines, body, (m + 1) * int(_lengths(cones, sizes).sum())):
-        matrix, block, row, col, value = _dense_entries(lines, body, cones, sizes, m)
-    else:
-        table = lines.table(body, len(lines), ENTRY_WIDTH, "the five numbers `matrix block row column value`")
-        matrix, block, row, col, value = checked_entries(
-            table, cones, sizes, m, options.repeated, lambda row: lines.number(body + row), ("line", "lines")
-        )
+
+def _read_plain(text: bytes, head: Lines) -> Problem | None:
+    """Reads a long sparse file as programs write it, in no more memory than its table takes.
+
+    None where anything is unusual or wrong. The general reader then accepts it, or names the fault.
+    """
+    try:
+        cones, sizes, c, body = _header(head, text.count(b"\n") + 1)
+    except InputError:
+        return None
+    if body >= len(head) or not text.startswith(head.data):
+        return None
+    columns = plain_entries(text, text.rfind(b"\n", 0, head.offsets[body]) + 1, len(c), sizes, is_matrix(cones))
+    if columns is None:
+        return None
+    matrix, block, row, col, value = columns
+    has_repeats = not is_canonical(*columns[:4]) and not isinstance(to_keep(columns[:4], "replace", int), slice)
+    if has_repeats or max(value.max(), -value.min()) > limits.MAX_MAGNITUDE:
+        return None
     value[matrix == 0] *= -1
     return Problem.from_entries(cones, sizes, c, matrix, block, row, col, value, SDPA)
 

@@ -1,4 +1,6 @@
-from sdpmesh.solver.linalg.arrays import Floats, Ints
+from typing import Any
+
+from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints
 
 class Scanner:
     words: int
@@ -6,4 +8,5 @@ class Scanner:
     def __init__(self, text: bytes, separators: bytes, comments: bytes) -> None: ...
     def numbers(self) -> tuple[Floats, Ints, Ints]: ...
 
+def plain_entries(text: bytes, start: int, m: int, sizes: Ints, square: Bools) -> list[Any] | None: ...
 def format_rows(indices: Ints, values: Floats, between: bytes, after: bytes) -> bytes: ...

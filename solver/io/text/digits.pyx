@@ -7,8 +7,8 @@ import numpy as np
 from cpython.conversion cimport PyOS_double_to_string, PyOS_string_to_double
 from cpython.mem cimport PyMem_Free
 from libc.math cimport NAN, fabs, floor, fma, frexp, isfinite
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy, strlen
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memchr, memcpy, strlen
 
 cdef enum:
     WORD, SPACE, COMMENT, NEWLINE
@@ -18,6 +18,8 @@ cdef enum:
     WIDEST_FIELD = 26  # a number and the separator after it
     POWERS = 290  # beyond this power of ten, the table's low parts would underflow
     EXACT_POWERS = 22  # the powers of ten that a double holds exactly
+    SAFE_POWERS = 250  # up to this power of ten, the rounding errors of a product neither overflow nor underflow
+    INDEX_DIGITS = 9  # an index of so many digits fits in 32 bits
 
 # 10^k = high[POWERS + k] + low[POWERS + k], to 106 bits.
 cdef double high[2 * POWERS + 1]
@@ -42,6 +44,15 @@ cdef inline double exact_product(uint64_t mantissa, int exponent) noexcept:
     return mantissa * high[POWERS + exponent] if exponent >= 0 else mantissa / high[POWERS - exponent]
 
 
+cdef inline double wide_product(uint64_t mantissa, int exponent) noexcept:
+    """The same for up to 19 digits, in about twice the precision. NaN where that is too near a tie to round."""
+    cdef uint64_t dropped = mantissa & 2047 if mantissa >> 53 else 0
+    cdef double top = mantissa - dropped, power = high[POWERS + exponent]
+    cdef double product = top * power, doubt = 1e-27 * product
+    cdef double rest = fma(top, power, -product) + top * low[POWERS + exponent] + dropped * power
+    return product + rest if product + (rest - doubt) == product + (rest + doubt) else NAN
+
+
 cdef inline bint is_digit(char c) noexcept:
     return c'0' <= c <= c'9'
 
@@ -53,6 +64,7 @@ cdef double parse(const char *text, Py_ssize_t length) except? -1:
     cdef uint64_t mantissa = 0
     cdef int count = 0, exponent = 0, stated = 0, sign = 1
     cdef bint fraction = False
+    cdef double size
     if length > LONGEST_NUMBER:
         return NAN
     while at < length:
@@ -87,6 +99,10 @@ cdef double parse(const char *text, Py_ssize_t length) except? -1:
             exponent += 1
         if mantissa >> 53 == 0 and -EXACT_POWERS <= exponent <= EXACT_POWERS:
             return (-1 if text[0] == c'-' else 1) * exact_product(mantissa, exponent)
+        if -SAFE_POWERS <= exponent <= SAFE_POWERS:
+            size = wide_product(mantissa, exponent)
+            if isfinite(size):
+                return -size if text[0] == c'-' else size
     memcpy(copy, text, length)
     copy[length] = 0
     if letter:
@@ -144,6 +160,74 @@ cdef class Scanner:
                 at += 1
         self.words, self.lines = words, lines
         return 0
+
+
+cdef inline const char *after_blanks(const char *at) noexcept:
+    while at[0] == c' ' or at[0] == c'\t':
+        at += 1
+    return at
+
+
+cdef inline int32_t take_index(const char **cursor) noexcept:
+    """The digits at the cursor, which moves on to the next word. −1 unless they are a word that another may follow."""
+    cdef const char *at = cursor[0]
+    cdef int32_t number = 0
+    while is_digit(at[0]) and at - cursor[0] < INDEX_DIGITS:
+        number = 10 * number + (at[0] - c'0')
+        at += 1
+    cursor[0] = after_blanks(at)
+    return number if cursor[0] != at else -1
+
+
+def plain_entries(bytes text, Py_ssize_t start, Py_ssize_t m, const int64_t[::1] sizes, const unsigned char[::1] square):
+    """The lines `matrix block row column value` from `start` on, as five columns that are grouped by matrix.
+
+    All but the matrix then count from 0, and row ≤ column. None unless each line is blank, or has nothing but four
+    plain indices of a place in a block and a finite number. The zero byte that ends all `bytes` stops every loop.
+    """
+    cdef const char *first = <const char *>text + start
+    cdef const char *end = <const char *>text + len(text)
+    cdef const char *at = first
+    cdef const char *word
+    cdef int64_t[::1] places = np.zeros(m + 2, np.int64)
+    cdef int32_t matrix, block, row, col
+    cdef Py_ssize_t place
+    # The first pass counts each matrix's entries, so that the second can put each one in its final place.
+    while at < end:
+        at = after_blanks(at)
+        if at < end and at[0] != c'\n':
+            matrix = take_index(&at)
+            if not 0 <= matrix <= m:
+                return None
+            places[matrix + 1] += 1
+        at = <const char *>memchr(at, c'\n', end - at)
+        at = at + 1 if at else end
+    np.cumsum(places, out=places.base)
+    columns = [np.empty(places[m + 1], kind) for kind in (np.int32, np.int32, np.int32, np.int32, float)]
+    cdef int32_t[::1] matrices = columns[0], blocks = columns[1], rows = columns[2], cols = columns[3]
+    cdef double[::1] values = columns[4]
+    at = first
+    while at < end:
+        at = after_blanks(at)
+        if at < end and at[0] != c'\n':
+            matrix = take_index(&at)
+            block = take_index(&at) - 1
+            row = take_index(&at) - 1
+            col = take_index(&at) - 1
+            row, col, word = min(row, col), max(row, col), at
+            if not (0 <= block < sizes.shape[0] and 0 <= row and col < sizes[block] and (row == col or square[block])):
+                return None
+            while at[0] > c' ':
+                at += 1
+            place = places[matrix]
+            places[matrix] += 1
+            matrices[place], blocks[place], rows[place], cols[place] = matrix, block, row, col
+            values[place] = parse(word, at - word)
+            at = after_blanks(at)
+            if not isfinite(values[place]) or (at < end and at[0] != c'\n'):
+                return None
+        at += 1
+    return columns
 
 
 cdef inline char *put_integer(char *out, uint64_t number) noexcept:

@@ -20,7 +20,7 @@ class Data:
         self.space = space = Space(problem.cones, problem.sizes)
         self.problem = problem
         self.m, self.b = problem.m, problem.b
-        starts = np.searchsorted(problem.matrix, np.arange(1, problem.m + 2))
+        starts = problem.first_entries[1:]
         cost, rest = slice(starts[0]), slice(starts[0], None)
         upper = space.flat_indices(problem.block, problem.row, problem.col)
         lower = space.flat_indices(problem.block, problem.col, problem.row)
