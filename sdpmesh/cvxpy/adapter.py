@@ -6,7 +6,6 @@ from typing import Any
 
 import cvxpy.settings as names
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.constraints import SOC, SvecPSD
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -14,16 +13,14 @@ from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_valu
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from sdpmesh.cli.report import IterationTable, note
-from sdpmesh.cvxpy.program import ConeProgram, with_rotated_cones
-from sdpmesh.cvxpy.sides import InequalitySide, VariableSide, smaller_side
-from sdpmesh.solver.cones.interface import Cone
-from sdpmesh.solver.core.errors import InputError
+from sdpmesh.cvxpy.program import ConeProgram, cone_program
+from sdpmesh.cvxpy.translation import Translation
 from sdpmesh.solver.core.result import Result, Status
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 
-Solved = tuple[InequalitySide | VariableSide, Result]
+Solved = tuple[Translation, Result]
 
 _STATUSES = {
     Status.OPTIMAL: names.OPTIMAL,
@@ -74,49 +71,36 @@ class Sdpmesh(ConicSolver):
         options.pop("use_quad_obj", None)  # meant for CVXPY itself
         solve = partial(_solve, options.pop("url"), options.pop("key"), verbose)
         program = cone_program(data)
-        side, result = solve(program, options)
+        translation, result = solve(program, options)
         if result.status == Status.DUAL_INFEASIBLE:
             # The ray makes the model unbounded only if the model has a feasible point.
             feasibility = solve(replace(program, c=np.zeros_like(program.c)), options)
             if feasibility[1].status == Status.PRIMAL_INFEASIBLE:
                 return feasibility
-        return side, result
+        return translation, result
 
     def invert(self, solution: Solved, inverse_data: Any) -> Solution:
-        side, result = solution
+        translation, result = solution
         facts = {names.SOLVE_TIME: result.seconds, names.NUM_ITERS: result.iterations, names.EXTRA_STATS: result}
         status = _STATUSES[result.status]
         if status in (names.UNBOUNDED, names.SOLVER_ERROR):
             return failure_solution(status, facts)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = get_dual_values(
-            side.program.given_multipliers(side.multipliers(result)), extract_dual_value, constraints
-        )
+        variables, multipliers = translation.values(result)
+        duals = get_dual_values(multipliers, extract_dual_value, constraints)
         if status == names.INFEASIBLE:
             return failure_solution(status, facts, duals)
-        return Solution(status, result.objective, {inverse_data[self.VAR_ID]: side.variables(result)}, duals, facts)
-
-
-def cone_program(data: dict[str, Any]) -> ConeProgram:
-    dims, A, b = data[ConicSolver.DIMS], sp.csr_array(data[names.A]), np.atleast_1d(data[names.B]).astype(float)
-    # An infinite bound becomes 0 ≤ 1.
-    void = np.zeros(len(b), bool)
-    void[dims.zero : dims.zero + dims.nonneg] = np.isposinf(b[dims.zero : dims.zero + dims.nonneg])
-    A.data[np.repeat(void, np.diff(A.indptr))], b[void] = 0.0, 1.0
-    A.eliminate_zeros()
-    if not all(np.isfinite(part).all() for part in (A.data, b, data[names.C])):
-        raise InputError("the model holds NaN, or an infinite value other than a bound that is never met")
-    blocks = [(Cone.DIAGONAL, dims.nonneg), *((Cone.SECOND_ORDER, size) for size in dims.soc)]
-    blocks += [(Cone.SEMIDEFINITE, order) for order in dims.psd]
-    return with_rotated_cones(ConeProgram(data[names.C], A, b, float(data[names.OFFSET]), dims.zero, blocks))
+        return Solution(status, result.objective, {inverse_data[self.VAR_ID]: variables}, duals, facts)
 
 
 def _solve(url: str | None, key: str | None, verbose: bool, program: ConeProgram, options: dict[str, Any]) -> Solved:
-    side, table = smaller_side(program), IterationTable()
+    translation, table = Translation(program), IterationTable()
     hooks = Hooks(on_iteration=lambda row: table(row.to_dict()), on_note=note) if verbose else Hooks()
     if url is None:
-        return side, pipeline.solve(side.problem(), Options.from_mapping(options), hooks)
+        return translation, pipeline.solve(translation.problem, Options.from_mapping(options), hooks)
     from sdpmesh.client import Client
 
     with Client(url, key) as client:
-        return side, client.solve(side.problem(), on_iteration=hooks.on_iteration, **{"name": "CVXPY model"} | options)
+        return translation, client.solve(
+            translation.problem, on_iteration=hooks.on_iteration, **{"name": "CVXPY model"} | options
+        )

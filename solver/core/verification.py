@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,13 @@ class Accuracy:
     def of(self, number: int) -> float:
         """The larger of that DIMACS error, counted from 1, and its counterpart."""
         return max([abs(self.errors[number - 1]), *(found.error for found in self.local[number - 1 : number])])
+
+    def swapped(self) -> "Accuracy":
+        """With the errors of X and those of S in each other's places."""
+        errors, local = self.errors, self.local
+        return replace(
+            self, errors=(*errors[2:4], *errors[:2], *errors[4:]), local=(*local[2:4], *local[:2], *local[4:])
+        )
 
     def meets(self, tolerance: float) -> bool:
         return self.proved and self.worst <= tolerance

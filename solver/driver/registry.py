@@ -34,7 +34,7 @@ METHODS = {
     "large-update": Method("primal_dual.path_following.large_update"),
     "low-rank": Method(
         "low_rank.method",
-        unsuited=frozenset({"pairs", "faces"}),
+        unsuited=frozenset({"pairs", "faces", "sides"}),
         screening="low_rank.screening",
         has_schur_system=False,
     ),

@@ -104,8 +104,8 @@ class VerifyingRun(Run):
         return self.budget is None or self.budget.affords(seconds, self.iterations)
 
     def gap_scale(self, primal: float, dual: float) -> float:
-        scale = self.presolved.objective_scale
-        return gap_scale(self.presolved.original, scale * primal, scale * dual) / scale
+        presolved = self.presolved
+        return gap_scale(presolved.original, *map(presolved.objective, (primal, dual))) / presolved.objective_scale
 
     def report(
         self,
@@ -126,11 +126,11 @@ class VerifyingRun(Run):
         convention = self.original.convention
         gap = None if primal is None or dual is None else abs(primal - dual) / self.gap_scale(primal, dual)
         values = [
-            None if value is None else convention.sign * self.presolved.objective_scale * value + convention.offset
+            None if value is None else convention.sign * self.presolved.objective(value) + convention.offset
             for value in (primal, dual)
         ]
         residuals = [primal_residual, dual_residual]
-        if convention.swapped:
+        if convention.swapped != self.presolved.is_swapped:
             values, residuals = values[::-1], residuals[::-1]
         row = values[0], values[1], gap, residuals[0], residuals[1], mu, step
         self.hooks.on_iteration(Iteration(self.iterations, self.seconds, self.method, *row, details))
@@ -166,12 +166,13 @@ class VerifyingRun(Run):
         if accuracy.of(3) == accuracy.worst > self.tolerance:  # S may have room for its residual inside the cone
             point = with_exact_slack(problem, point)
             if (exact := self.keep(point, verify(problem, point, proved=proved))).worst <= self.tolerance:
-                return exact
-        return accuracy
+                accuracy = exact
+        return accuracy.swapped() if self.presolved.is_swapped else accuracy
 
     def offer_ray(self, ray: Point, side: str) -> bool:
+        original_side = {"X": "y", "y": "X"}[side] if self.presolved.is_swapped else side
         for refined in refinements(self.presolved.problem, ray, side):
-            found = Candidate(refined, self.method, self.schur, None, side)
+            found = Candidate(refined, self.method, self.schur, None, original_side)
             if proof := found.verified(self.presolved.original, self.presolved.postsolve(refined, ray=True)):
                 self.best = proof
                 return True

@@ -27,7 +27,7 @@ from sdpmesh.solver.driver.run import FINGERPRINT, VerifyingRun
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.presolve.idle_bounds import Relaxation
 from sdpmesh.solver.presolve.reduction import counted
-from sdpmesh.solver.presolve.sequence import REDUCTIONS
+from sdpmesh.solver.presolve.sequence import REDUCTIONS, RESHAPING
 from sdpmesh.solver.presolve.sieve import Sieved, sieve
 from sdpmesh.solver.presolve.sieve_postsolve import extended
 
@@ -141,9 +141,9 @@ def _with_faces(run: VerifyingRun, problem: Problem) -> Attempt:
 
 
 def _skipped(run: VerifyingRun) -> set[str]:
-    """A checkpoint without a fingerprint was written before there was `rescaling`, and is in the units of its time."""
+    """A checkpoint without a fingerprint was written before there were these reductions."""
     resume = run.hooks.resume
-    older = {"rescaling"} if resume and FINGERPRINT not in resume.state else set()
+    older = {"rescaling", *RESHAPING} if resume and FINGERPRINT not in resume.state else set()
     return {*registry.unsuited_reductions(run.options.method), *older}
 
 

@@ -20,6 +20,8 @@ class Reduction:
     objective_scale: float = 1.0  # the given problem's objective over this one's
     ray: tuple[Point, str] | None = None  # a likely proof that the given problem is infeasible, and its side
     optimum: Point | None = None  # a likely optimum of the given problem
+    objective_offset: float = 0.0  # what is added to this one's objective before it is scaled
+    swaps: bool = False  # whether this one's (P) is the given problem's (D), with the opposite sign
 
 
 def with_entries(problem: Problem, kept: np.ndarray | slice, new: Sequence[ArrayLike], sizes: ArrayLike) -> Problem:

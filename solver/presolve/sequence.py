@@ -19,6 +19,7 @@ from sdpmesh.solver.presolve import (
     rescaling,
     scalars,
     scaling,
+    sides,
     split,
     unconstrained,
     untouched,
@@ -34,11 +35,14 @@ REDUCTIONS: dict[str, Callable[[Problem, float], Reduction | None]] = {
     "split": split.apply,
     "scalars": scalars.apply,
     "pairs": pairs.apply,
+    "sides": sides.apply,
     "free": free.apply,
     "dependent": dependent.apply,
     "unconstrained": unconstrained.apply,
     "scaling": scaling.apply,
 }
+# Those that make a problem of another build, on which the ones from `untouched` on run once more.
+RESHAPING = ("sides",)
 # No engine can do without these, so they run even where presolve is turned off.
 REQUIRED = ("basic_cones", "unconstrained")
 
@@ -55,8 +59,19 @@ class Presolved:
 
     @cached_property
     def objective_scale(self) -> float:
-        """The original objective over the presolved one."""
+        """The original objective's unit over the presolved one's."""
         return math.prod(reduction.objective_scale for reduction in self.reductions)
+
+    @property
+    def is_swapped(self) -> bool:
+        """Whether the presolved (P) is the original (D)."""
+        return sum(reduction.swaps for reduction in self.reductions) % 2 == 1
+
+    def objective(self, value: float) -> float:
+        """The original objective where the presolved one has this value."""
+        for reduction in reversed(self.reductions):
+            value = (-1 if reduction.swaps else 1) * reduction.objective_scale * (value + reduction.objective_offset)
+        return value
 
     def before(self, number: int) -> Presolved:
         """The state in which that reduction found the problem."""
@@ -71,7 +86,12 @@ class Presolved:
 def presolve(problem: Problem, tolerance: float, skipped: Collection[str] = ()) -> Presolved:
     """The presolved problem is in basic cones and has m ≥ 1. `skipped` names the reductions to leave out."""
     presolved = Presolved(problem)
-    for name, apply in REDUCTIONS.items():
-        if (name in REQUIRED or name not in skipped) and (reduction := apply(presolved.problem, tolerance)):
+    names = [name for name in REDUCTIONS if name in REQUIRED or name not in skipped]
+    again, waiting = names[names.index("basic_cones") + 1 :], names
+    while waiting:
+        name, *waiting = waiting
+        if reduction := REDUCTIONS[name](presolved.problem, tolerance):
             presolved = Presolved(problem, (*presolved.reductions, reduction), (*presolved.names, name))
+            if name in RESHAPING:
+                waiting = again = [other for other in again if other != name]
     return presolved

@@ -6,7 +6,7 @@ import pytest
 cp = pytest.importorskip("cvxpy")
 from cvxpy.tests import solver_test_helpers as standard  # noqa: E402
 
-from sdpmesh.cvxpy import Sdpmesh, adapter, sides  # noqa: E402
+from sdpmesh.cvxpy import Sdpmesh, adapter, translation  # noqa: E402
 from sdpmesh.solver.cones.interface import Cone  # noqa: E402
 from sdpmesh.solver.core.errors import InputError  # noqa: E402
 from tests.serving import serving  # noqa: E402
@@ -25,9 +25,9 @@ STANDARD = [
 ]
 
 
-@pytest.fixture(params=["InequalitySide", "VariableSide"])
+@pytest.fixture(params=[False, True], ids=["inequality side", "variable side"])
 def either_side(request, monkeypatch):
-    monkeypatch.setattr(adapter, "smaller_side", getattr(sides, request.param))
+    monkeypatch.setattr(translation, "prefers_other_side", lambda *_: request.param)
 
 
 def symmetric(n, seed):
@@ -37,7 +37,7 @@ def symmetric(n, seed):
 
 def arriving(model):
     data = model.get_problem_data(Sdpmesh())[0]
-    return sides.smaller_side(adapter.cone_program(data)).problem()
+    return translation.Translation(adapter.cone_program(data)).problem
 
 
 def mixed_model():
@@ -85,8 +85,8 @@ def test_on_a_service(tmp_path, monkeypatch):
     x = cp.Variable()
     with serving(tmp_path, "--workers", "1", keys="secret") as server:
         monkeypatch.setattr(adapter, "pipeline", None)  # nothing may run here
-        for side in (sides.InequalitySide, sides.VariableSide):
-            monkeypatch.setattr(adapter, "smaller_side", side)
+        for other in (False, True):
+            monkeypatch.setattr(translation, "prefers_other_side", lambda *_, other=other: other)
             assert_as_clarabel(Sdpmesh(url=server.url, key="secret"))
             model = cp.Problem(cp.Minimize(x), [x >= 1, x <= 0])
             model.solve(solver=Sdpmesh(), url=server.url, key="secret")
