@@ -5,18 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from sdpmesh.solver.core.errors import LimitError
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Status
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.candidate import Candidate
-from sdpmesh.solver.driver.planning import Plan, fallbacks, method_plans, plans
+from sdpmesh.solver.driver.planning import Plan, fallbacks, method_plans, plans, rival_seconds
 from sdpmesh.solver.driver.run import VerifyingRun
-from sdpmesh.solver.driver.trial import Budget, trial_method
+from sdpmesh.solver.driver.trial import Budget, trials, trials_before_faces
 from sdpmesh.solver.engines.interface import Stop
-from sdpmesh.solver.engines.low_rank.balance import balance_constraints
 from sdpmesh.solver.linalg.errors import FactorTooLargeError
 from sdpmesh.solver.presolve.sequence import Presolved, presolve
 
@@ -36,15 +35,14 @@ class Attempt:
 def solve_presolved(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
     """Presolves without the `skipped` reductions, and runs the engines. The result is verified on this problem."""
     run.best, run.at_rounding_limit, run.warm_start = None, False, None
-    # Facial reduction would take a balance constraint out, and with it the structure that the trial needs.
-    early = "faces" not in skipped and balance_constraints(problem).any() and trial_method(problem, run.options)
+    early = [] if "faces" in skipped else trials_before_faces(problem, run.options)
     if early:
         _take_presolved(run, presolve(problem, run.tolerance, {*skipped, "faces"}))
-        if ending := Status.STALLED if run.solved else _trial(run.presolved.problem, run):
+        if ending := Status.STALLED if run.solved else _try(run.presolved.problem, run, early):
             return Attempt(run.best, ending, _gave_up(run, ending))
         run.warm_start = None
     _take_presolved(run, presolve(problem, run.tolerance, skipped))
-    return _finished(run, tries=not early)
+    return _finished(run, tried=early)
 
 
 def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
@@ -60,9 +58,9 @@ def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -
     return Attempt(run.best, Status.STALLED, not run.solved)
 
 
-def _finished(run: VerifyingRun, *, tries: bool = True) -> Attempt:
-    ending = Status.STALLED if run.solved else None
-    ending = ending or (_trial(run.presolved.problem, run) if tries else None) or _iterate(run.presolved.problem, run)
+def _finished(run: VerifyingRun, *, tried: Collection[str] = ()) -> Attempt:
+    problem, untried = run.presolved.problem, [method for method in registry.METHODS if method not in tried]
+    ending = Status.STALLED if run.solved else _try(problem, run, untried) or _iterate(problem, run)
     return Attempt(run.best, ending, _gave_up(run, ending))
 
 
@@ -111,34 +109,37 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
 
 
 def _plans(problem: Problem, run: VerifyingRun) -> list[Plan]:
-    return plans(problem, run.options, run.memory, run.scatter.spare_memory if run.scatter else 0.0)
+    return plans(problem, run.options, run.memory, _spare_memory(run))
 
 
-def _trial(problem: Problem, run: VerifyingRun) -> Status | None:
-    """Tries the method that the structure favours, within a budget. None where the plans are to take over."""
-    method, resume = trial_method(problem, run.options), run.hooks.resume
-    if method is None or (resume and resume.method != method):
-        return None
-    (plan,) = method_plans(problem, run.options, method, run.memory)
-    if plan.estimate.bytes > run.memory:
-        return None
+def _spare_memory(run: VerifyingRun) -> float:
+    return run.scatter.spare_memory if run.scatter else 0.0
 
-    @cache
-    def planned_seconds() -> float:
-        try:
-            return _plans(problem, run)[0].estimate.seconds
-        except (LimitError, FactorTooLargeError):
-            return math.inf
 
-    if run.hooks.on_problem:
-        run.hooks.on_problem(run.original.summary(), plan.peak_bytes)
-    run.note(f"the structure promises a low rank, so trying {plan}")
-    run.budget = Budget(method, problem, run.options, planned_seconds)
-    ending, run.budget = _run_plan(problem, run, plan), None
-    if not _gave_up(run, ending) or planned_seconds() == math.inf:
-        return ending
-    run.note(f"{method} did not prove an optimum within its budget")
-    return None
+def _try(problem: Problem, run: VerifyingRun, methods: Collection[str]) -> Status | None:
+    """Tries those of the methods that the structure favours, each within a budget. None where plans are to follow."""
+    resume, last_word = run.hooks.resume, None
+    for method, prospect in trials(problem, run.options, methods).items():
+        if resume and resume.method != method:
+            continue
+        (plan,) = method_plans(problem, run.options, method, run.memory)
+        if plan.estimate.bytes > run.memory:
+            continue
+        if run.hooks.on_problem:
+            run.hooks.on_problem(run.original.summary(), plan.peak_bytes)
+        run.note(f"{prospect.reason}, so trying {plan}")
+        rival = cache(
+            partial(rival_seconds, problem, run.options, run.memory, _spare_memory(run), doubts_cg=prospect.doubts_cg)
+        )
+        run.budget = Budget(prospect, run.options, rival)
+        ending, run.budget = _run_plan(problem, run, plan), None
+        if not _gave_up(run, ending):
+            return ending
+        if rival() == math.inf:
+            last_word = ending
+        else:
+            run.note(f"{method} did not prove an optimum within its budget")
+    return last_word
 
 
 def _run_plan(problem: Problem, run: VerifyingRun, plan: Plan) -> Status:

@@ -11,8 +11,9 @@ from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.footprint import set_aside
 from sdpmesh.solver.driver.options import Options
-from sdpmesh.solver.driver.trial import trial_method
+from sdpmesh.solver.driver.trial import trials
 from sdpmesh.solver.engines.interface import Estimate
+from sdpmesh.solver.linalg.errors import FactorTooLargeError
 
 # Once a plan is estimated below this many seconds, estimating further engines would cost more than it could save.
 QUICK = 0.2
@@ -33,15 +34,12 @@ class Plan:
 
 def plans(problem: Problem, options: Options, memory: float = math.inf, spare: float = 0.0) -> list[Plan]:
     """The plans that the options allow and that fit, cheapest first. Workers can hold `spare` bytes of M."""
-    possible: list[Plan] = []
-    for method in registry.candidates(options.method):
-        if not any(plan.estimate.seconds < QUICK and plan.estimate.bytes <= memory for plan in possible):
-            possible += method_plans(problem, options, method, memory, spare)
+    possible = _possible(problem, options, memory, spare)
     if not possible:
         raise InputError(f"method {options.method} has no {options.schur} mode; leave schur at auto")
     fitting = [plan for plan in possible if plan.estimate.bytes <= memory]
     if not fitting:
-        if trial := trial_method(problem, options):  # it may need the least, though it is not among the plans
+        for trial in trials(problem, options):  # it may need the least, though it is not among the plans
             possible += method_plans(problem, options, trial, memory)
         least = min(possible, key=lambda plan: plan.estimate.bytes)
         raise LimitError(
@@ -49,6 +47,28 @@ def plans(problem: Problem, options: Options, memory: float = math.inf, spare: f
             f"({least.schur}), and the memory limit is {format_size(set_aside(memory) + memory)}"
         )
     return sorted(fitting, key=lambda plan: plan.estimate.seconds)
+
+
+def rival_seconds(problem: Problem, options: Options, memory: float, spare: float, *, doubts_cg: bool) -> float:
+    """The estimate of the plan that would run in place of a trial, or infinity where none fits.
+
+    Where CG is in doubt, the solve takes between that and the time with a factor of M, so their geometric mean counts.
+    """
+    try:
+        possible = _possible(problem, options, memory, spare)
+    except (LimitError, FactorTooLargeError):
+        return math.inf
+    cheapest = min((plan.estimate.seconds for plan in possible if plan.estimate.bytes <= memory), default=math.inf)
+    direct = min((plan.estimate.seconds for plan in possible if plan.schur == "direct"), default=cheapest)
+    return math.sqrt(cheapest * max(cheapest, direct)) if doubts_cg else cheapest
+
+
+def _possible(problem: Problem, options: Options, memory: float, spare: float) -> list[Plan]:
+    possible: list[Plan] = []
+    for method in registry.candidates(options.method):
+        if not any(plan.estimate.seconds < QUICK and plan.estimate.bytes <= memory for plan in possible):
+            possible += method_plans(problem, options, method, memory, spare)
+    return possible
 
 
 def method_plans(problem: Problem, options: Options, method: str, memory: float, spare: float = 0.0) -> list[Plan]:

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import cast
 
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.engines.interface import Engine
+from sdpmesh.solver.engines.interface import Engine, Prospect
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Method:
     auto_rank: int | None = None
     # Whether `auto` tries its direct mode when all else has stalled, since it is the most accurate.
     last_resort: bool = False
-    # A module whose `trial_fraction(problem)` says whether `auto` should try the method first, and for how long.
+    # A module whose `prospect(problem)` says whether `auto` should try the method first, and for how long.
     screening: str | None = None
     has_schur_system: bool = True
 
@@ -38,6 +38,7 @@ METHODS = {
         screening="low_rank.screening",
         has_schur_system=False,
     ),
+    "admm": Method("admm.method", unsuited=frozenset(), screening="admm.screening", has_schur_system=False),
 }
 
 
@@ -49,9 +50,9 @@ def candidates(method: str) -> list[str]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def trial_fraction(method: str, problem: Problem) -> float:
+def prospect(method: str, problem: Problem) -> Prospect | None:
     screening = METHODS[method].screening
-    return import_module(f"sdpmesh.solver.engines.{screening}").trial_fraction(problem) if screening else 0.0
+    return import_module(f"sdpmesh.solver.engines.{screening}").prospect(problem) if screening else None
 
 
 def load(method: str) -> Engine:

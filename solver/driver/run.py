@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -100,8 +101,8 @@ class VerifyingRun(Run):
             yield step
         raise Stop(Status.ITERATION_LIMIT)
 
-    def affords(self, seconds: float) -> bool:
-        return self.budget is None or self.budget.affords(seconds, self.iterations)
+    def affords(self, seconds: float, remaining: float = math.inf) -> bool:
+        return self.budget is None or self.budget.affords(seconds, remaining, self.iterations)
 
     def gap_scale(self, primal: float, dual: float) -> float:
         presolved = self.presolved

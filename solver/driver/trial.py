@@ -1,43 +1,47 @@
-"""The budget of a method that `auto` tries before it plans, because it is far faster where it works at all."""
+"""The methods that `auto` tries before it plans, because they are far faster where they work, and their budgets."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.engines.interface import Prospect
 
-# No plan counts as less than this for each row of a semidefinite block, which is what the dual barrier takes even on
-# trees and bands. Most trials end within their fraction of that, and so save the analysis that the estimates need.
-LEAST_ROW_SECONDS = 6e-4
+# A trial that expects to finish within this many budgets may go on, since its work would otherwise be lost.
+EXTENSION = 4.0
 # Under an iteration limit, this many are kept for the plan that follows a failed trial.
 KEPT_ITERATIONS = 100
 
 
-def trial_method(problem: Problem, options: Options) -> str | None:
-    """The method to try first, if any. Whoever sets a Schur mode or a parameter wants a method that has it."""
+def trials(problem: Problem, options: Options, methods: Iterable[str] = registry.METHODS) -> dict[str, Prospect]:
+    """The methods to try first, in order. Whoever sets a Schur mode or a parameter wants a method that has it."""
     if options.method != "auto" or options.schur != "auto" or options.scatter == "always":
-        return None
+        return {}
     if options.set.keys() - {"scatter"} or _iteration_limit(options) <= 0:
-        return None
-    return next((method for method in registry.METHODS if registry.trial_fraction(method, problem)), None)
+        return {}
+    return {method: found for method in methods if (found := registry.prospect(method, problem))}
+
+
+def trials_before_faces(problem: Problem, options: Options) -> list[str]:
+    """The methods whose trial cannot wait until after facial reduction."""
+    unsuited = [name for name, method in registry.METHODS.items() if "faces" in method.unsuited]
+    return [method for method, prospect in trials(problem, options, unsuited).items() if prospect.before_faces]
 
 
 class Budget:
-    """`planned_seconds` gives the cheapest plan's estimate, cached. It is called only once the trial is long."""
+    """`rival_seconds` gives the rival's estimate, cached. It is called only once the trial is long."""
 
-    def __init__(self, method: str, problem: Problem, options: Options, planned_seconds: Callable[[], float]) -> None:
-        self._fraction = registry.trial_fraction(method, problem)
-        self._least = self._fraction * LEAST_ROW_SECONDS * float(problem.sizes[is_matrix(problem.cones)].sum())
-        self._planned_seconds, self._iterations = planned_seconds, _iteration_limit(options)
+    def __init__(self, prospect: Prospect, options: Options, rival_seconds: Callable[[], float]) -> None:
+        self._prospect, self._rival_seconds, self._iterations = prospect, rival_seconds, _iteration_limit(options)
 
-    def affords(self, seconds: float, iterations: int) -> bool:
+    def affords(self, seconds: float, remaining: float, iterations: int) -> bool:
         if iterations >= self._iterations:
             return False
-        return seconds <= self._least or seconds <= self._fraction * self._planned_seconds()
+        needed = min(seconds, (seconds + remaining) / EXTENSION)
+        return needed <= self._prospect.sure_seconds or needed <= self._prospect.fraction * self._rival_seconds()
 
 
 def _iteration_limit(options: Options) -> float:

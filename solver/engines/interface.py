@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -24,6 +25,17 @@ class Estimate:
     spreadable: float = 0.0  # of those bytes, what a cluster's workers could hold instead
     optional: float = 0.0  # further bytes that it may take, for speed or accuracy, where they fit
     switching: float = 0.0  # the further bytes where it may also change its Schur mode
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """Why `auto` should try a method before it plans, and for how long. Its rival is the plan that would follow."""
+
+    reason: str
+    fraction: float  # of the rival's estimate, which the trial may take
+    sure_seconds: float  # It may take these in any case. A trial that ends by then saves the rival's analysis too.
+    doubts_cg: bool = False  # whether a matrix-free rival may well have to fall back on a factor of M
+    before_faces: bool = False  # whether facial reduction would destroy the structure that the method needs
 
 
 @dataclass(frozen=True)
@@ -71,8 +83,11 @@ class Run(Resources, Protocol):
     def finishing(self) -> AbstractContextManager[None]:
         """Holds off Stop while a method builds the point that it leaves behind."""
 
-    def affords(self, seconds: float) -> bool:
-        """Whether a method that has spent these nominal seconds may go on. Only a trial under `auto` has a budget."""
+    def affords(self, seconds: float, remaining: float = math.inf) -> bool:
+        """Whether a method may go on that has spent these nominal seconds, and expects to need the `remaining` ones.
+
+        Only a trial under `auto` has a budget.
+        """
 
     def gap_scale(self, primal: float, dual: float) -> float:
         """What divides a gap to give the relative gap of the user's problem, at these values of C•X and bᵀy."""

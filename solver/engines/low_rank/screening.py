@@ -7,6 +7,7 @@ import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.engines.interface import Prospect
 from sdpmesh.solver.engines.low_rank.balance import balance_constraints
 
 # With fewer rows in semidefinite blocks, an interior-point method takes hundredths of a second.
@@ -19,10 +20,22 @@ LEAST_BISECTION_ORDER = 400
 DIAGONAL_FRACTION = 0.25
 # A completion with enough entries takes a hundredth of the estimate, and one with too few converges very slowly.
 COMPLETION_FRACTION = 0.05
+# No rival takes less than this for each row of a semidefinite block, which is what the dual barrier takes even on
+# trees and bands.
+LEAST_ROW_SECONDS = 6e-4
 
 
-def trial_fraction(problem: Problem) -> float:
-    """What a trial may cost, as a fraction of the estimate of the plan that would run in its place. 0 for no trial."""
+def prospect(problem: Problem) -> Prospect | None:
+    if not (fraction := _fraction(problem)):
+        return None
+    sure = fraction * LEAST_ROW_SECONDS * float(problem.sizes[problem.cones == Cone.SEMIDEFINITE].sum())
+    # Facial reduction would take a balance constraint out.
+    is_balanced = bool(balance_constraints(problem).any())
+    return Prospect("the structure promises a low rank", fraction, sure, before_faces=is_balanced)
+
+
+def _fraction(problem: Problem) -> float:
+    """What a trial may cost, as a fraction of the rival's estimate. 0 for no trial."""
     square = problem.cones == Cone.SEMIDEFINITE
     rows = int(problem.sizes[square].sum())
     if rows < LEAST_ROWS or not (square | (problem.cones == Cone.DIAGONAL)).all():

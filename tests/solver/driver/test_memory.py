@@ -46,6 +46,7 @@ PROBLEMS = {
         ("large M", "dual-barrier", "direct"),
         ("large M", "mehrotra", "direct"),
         ("large X", "low-rank", "auto"),
+        ("small X", "admm", "auto"),
     ],
 )
 def test_the_peak_stays_under_the_least_limit_that_is_accepted(tmp_path, name, method, schur):

@@ -8,7 +8,7 @@ from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.candidate import Candidate, better
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
-from sdpmesh.solver.driver.trial import trial_method
+from sdpmesh.solver.driver.trial import trials
 from sdpmesh.solver.engines.dual_barrier import long_step
 from sdpmesh.solver.engines.low_rank import screening
 from sdpmesh.solver.engines.low_rank.certificate import DualShift
@@ -36,7 +36,7 @@ def test_a_promising_structure_is_solved_by_the_trial(problem):
     "problem", [sdpmesh.torus(5), sdpmesh.lovasz_theta(weights(120, 300)), sdpmesh.park_problem(30, 8, 20, 0.3)]
 )
 def test_other_structures_get_no_trial(problem):
-    assert trial_method(problem, Options()) is None
+    assert "low-rank" not in trials(problem, Options())
 
 
 @pytest.mark.parametrize(
@@ -44,8 +44,8 @@ def test_other_structures_get_no_trial(problem):
     [{"schur": "matrix-free"}, {"set": {"sigma": 0.3}}, {"set": {"scatter": "always"}}, {"max_iterations": 60}],
 )
 def test_options_for_an_interior_point_method_get_one(options):
-    assert trial_method(TORUS, Options()) == "low-rank"
-    assert trial_method(TORUS, Options(**options)) is None
+    assert list(trials(TORUS, Options())) == ["low-rank"]
+    assert not trials(TORUS, Options(**options))
 
 
 def test_a_trial_ends_with_its_budget_and_a_plan_takes_over(monkeypatch):
@@ -100,7 +100,7 @@ def test_a_failed_trial_leaves_iterations_for_the_plan(monkeypatch):
 def test_an_infeasible_problem_of_promising_structure_still_gets_its_ray():
     problem = sdpmesh.torus(11)
     problem.b[7] = -1
-    assert trial_method(problem, Options()) == "low-rank"
+    assert "low-rank" in trials(problem, Options())
     assert sdpmesh.solve(problem).status == "dual_infeasible"
 
 

@@ -1,0 +1,1 @@
+"""The matrix-free engine: ADMM, and then semismooth Newton-CG, on the lines of SDPNAL+."""

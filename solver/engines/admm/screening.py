@@ -1,0 +1,32 @@
+"""Whether M is so much dearer than an eigendecomposition that ADMM is worth a trial.
+
+`auto` asks this of every problem, so it takes a few passes over the entries.
+"""
+
+import numpy as np
+
+from sdpmesh.solver.cones.registry import is_matrix
+from sdpmesh.solver.core.problem import Problem
+from sdpmesh.solver.engines.admm import costs
+from sdpmesh.solver.engines.interface import Prospect
+from sdpmesh.solver.schur.rates import CORE_RATE, PASS
+
+# An interior-point method's usual iterations, and its passes over M in each, beside the factorisation.
+RIVAL_ITERATIONS, RIVAL_PASSES = 20, 10
+# The trial's fraction of the rival's estimate.
+FRACTION = 0.08
+# The easiest problems take this many steps. The rival has to cost so much that the fraction pays for them.
+LEAST_STEPS = 60
+
+
+def prospect(problem: Problem) -> Prospect | None:
+    # The constraints that touch one semidefinite block have a dense part of M.
+    first = int(np.searchsorted(problem.matrix, 1))
+    matrix, block = problem.matrix[first:], problem.block[first:]
+    is_new = np.append(True, (matrix[1:] != matrix[:-1]) | (block[1:] != block[:-1]))[: len(block)]
+    rows = float(np.bincount(block[is_new & is_matrix(problem.cones)[block]]).max(initial=0))
+    rival = RIVAL_ITERATIONS * (rows**3 / 3 / CORE_RATE + RIVAL_PASSES * PASS * rows**2)
+    least = costs.ordering_seconds(problem) + LEAST_STEPS * costs.step_seconds(problem, len(problem.value))
+    if FRACTION * rival < least:
+        return None
+    return Prospect("M is far larger than the blocks", FRACTION, least, doubts_cg=True)
