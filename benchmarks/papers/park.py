@@ -118,7 +118,7 @@ def _savings(m: int, n: int, order: int, fraction: float, seeds: int) -> dict[st
 def _mean(problems: list[Problem], method: str, step: str, **settings: float) -> Outcome:
     outcomes = []
     for problem in problems:
-        result, rows = traced(problem, method=method, presolve=False, set=settings)
+        result, rows = traced(problem, method=method, presolve=False, set={"construction": "exploratory", **settings})
         active = np.mean([row.details["active_blocks" if step == "corrector" else "predictor_blocks"] for row in rows])
         flops, dropped = result.statistics[f"{step}_flops"], len(problem.sizes) - active
         outcomes.append((result.iterations, result.seconds, flops, dropped, result.status == "optimal"))

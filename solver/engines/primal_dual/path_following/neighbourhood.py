@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError, norm
@@ -19,9 +19,13 @@ StepRule = Literal["longest", "guaranteed"]
 # Steps are searched by their odds θ/(1 − θ), which resolve both θ near 0 and θ near 1. Past these bounds, a step
 # changes nothing, or leaves nothing of X but rounding error.
 LEAST_ODDS, MOST_ODDS = 1e-13, 1e8
-# The longest step is found to this factor in its odds. Each halving of its logarithm costs two factorisations.
-ODDS_ACCURACY = 1.03
-# A corrector that leaves the cone is halved, and tried this many times in all.
+# The search for the longest step ends within this factor of β in the distance, or of that step in the odds.
+SEARCH_ACCURACY = 1.02
+# A trial multiplies the odds by at most this, so that it does not jump over a stretch outside the neighbourhood.
+LARGEST_GROWTH = 4
+# A trial stays this share of its bracket away from either end, so that the bracket shrinks.
+BRACKET_MARGIN = 0.1
+# A corrector that leaves the wider neighbourhood is halved, and tried this many times in all.
 CORRECTOR_TRIES = 4
 
 
@@ -83,34 +87,46 @@ def guaranteed_step(delta: float, width_gap: float, perturbation: float = 0.0) -
     )
 
 
+class _Trial(NamedTuple):
+    point: Iterate
+    theta: float
+    odds: float
+    distance: float
+
+
 def predict(
     point: Iterate, direction: Direction, tau: float, beta: float, guaranteed: float, rule: StepRule
-) -> tuple[Iterate, float]:
-    """The point in N(β, (1 − θ)τ), and its θ. Only rounding error can make θ less than the guaranteed step."""
+) -> tuple[Iterate, float, float]:
+    """The point in N(β, (1 − θ)τ), its θ and its distance. Only rounding error can put θ below the guaranteed step."""
 
-    def attempt(odds: float) -> tuple[Iterate, float] | None:
+    def attempt(odds: float) -> _Trial:
         theta = odds / (1 + odds)
         moved = point.moved(direction, theta, theta)
-        return (moved, theta) if distance(moved, (1 - theta) * tau) <= beta else None
+        return _Trial(moved, theta, odds, distance(moved, (1 - theta) * tau))
 
-    inside, outside = guaranteed / max(1 - guaranteed, 1 / MOST_ODDS), math.inf
-    while (found := attempt(inside)) is None:
-        inside, outside = inside / 2, inside
-        if not inside > LEAST_ODDS:
+    inside, outside = attempt(guaranteed / max(1 - guaranteed, 1 / MOST_ODDS)), math.inf
+    while not inside.distance <= beta:
+        if not inside.odds > 2 * LEAST_ODDS:
             raise LinAlgError("no step stays in the neighbourhood")
-    while rule == "longest" and inside < MOST_ODDS and outside > ODDS_ACCURACY * inside:
-        odds = min(2 * inside, math.sqrt(inside * outside))
-        if longer := attempt(odds):
-            found, inside = longer, odds
-        else:
-            outside = odds
-    return found
+        inside, outside = attempt(inside.odds / 2), inside.odds
+    aim, odds, reached = beta / math.sqrt(SEARCH_ACCURACY), inside.odds, inside.distance
+    while rule == "longest" and inside.odds < MOST_ODDS:
+        if SEARCH_ACCURACY * inside.distance >= beta or SEARCH_ACCURACY * inside.odds >= outside:
+            break
+        # The second-order term makes the distance grow as θ²/(1 − θ), which is locally the power 2 − θ of the odds.
+        odds *= min(LARGEST_GROWTH, (aim / (reached or aim / LARGEST_GROWTH**2)) ** (1 / (2 - inside.theta)))
+        if outside < math.inf:
+            margin = (outside / inside.odds) ** (BRACKET_MARGIN if odds > 0 else 0.5)
+            odds = min(max(odds, inside.odds * margin), outside / margin)
+        trial = attempt(odds)
+        inside, outside = (trial, outside) if (reached := trial.distance) <= beta else (inside, odds)
+    return inside.point, inside.theta, inside.distance
 
 
-def correct(point: Iterate, direction: Direction) -> Iterate:
-    """The corrector's full step. It stays inside the cone unless rounding error has spoilt the direction."""
+def correct(point: Iterate, direction: Direction, tau: float, beta: float) -> tuple[Iterate, float]:
+    """The point after the corrector, and its distance. Only rounding error can make the full step leave N(β, τ)."""
     for step in 0.5 ** np.arange(CORRECTOR_TRIES):
         moved = point.moved(direction, step, step)
-        if moved.interior:
-            return moved
-    raise LinAlgError("the corrector leaves the cone")
+        if (reached := distance(moved, tau)) <= beta:
+            return moved, reached
+    raise LinAlgError("the corrector leaves the neighbourhood")

@@ -25,7 +25,6 @@ from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import (
     StepRule,
     check_widths,
     correct,
-    distance,
     guaranteed_step,
     predict,
 )
@@ -102,13 +101,13 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
             predictor = newton.towards(0.0)
             delta = float(norm(scaling.scaled_product(predictor.X, predictor.S))) / tau  # (3.6)
             guaranteed = guaranteed_step(delta, beta - alpha)  # (3.5)
-            point, theta = predict(point, predictor, tau, beta, guaranteed, parameters.step)  # (3.7), (3.8)
+            point, theta, gamma = predict(point, predictor, tau, beta, guaranteed, parameters.step)  # (3.7), (3.8)
             tau *= 1 - theta
-            predicted = distance(point, tau)
+            details = {"delta": delta, "guaranteed_step": guaranteed, "predicted_distance": gamma}
             # A4: the corrector, (2.4) with ξ = 1
             if not loop.finished(point):
-                point = correct(point, newton_at(point)[0].towards(tau, reduction=0.0))  # (3.9)
-            details = {"delta": delta, "predicted_distance": predicted, "distance": distance(point, tau)}
+                point, gamma = correct(point, newton_at(point)[0].towards(tau, reduction=0.0), tau, beta)  # (3.9)
+            details["distance"] = gamma
             if loop.ends(point, theta, {"tau": tau}, **details):
                 return
             # Corollary 4.10. A ρ of our own choosing is no reason to stop: the method converges from any.

@@ -14,7 +14,9 @@ from numpy.linalg import norm
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.engines.interface import Run
+from sdpmesh.solver.engines.primal_dual.kkt.costs import Costs
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
+from sdpmesh.solver.engines.primal_dual.path_following.construction import Blocks, Construction, Rule
 from sdpmesh.solver.engines.primal_dual.path_following.iteration_loop import estimate, following, iteration_limit
 from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import (
     Frame,
@@ -26,11 +28,8 @@ from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import (
     predict,
     second_order_size,
 )
-from sdpmesh.solver.engines.primal_dual.path_following.reduction import (
-    ExploratoryConstruction,
-    Reduced,
-    blockwise_start,
-)
+from sdpmesh.solver.engines.primal_dual.path_following.reduction import Reduced
+from sdpmesh.solver.engines.primal_dual.starts import blockwise_start
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 
@@ -47,6 +46,7 @@ class Parameters:
     shrink: float = 0.6  # r_s
     expand: float = 2.5  # r_e
     step: StepRule = "longest"
+    construction: Rule = "auto"
 
     def __post_init__(self) -> None:
         check_widths(self.alpha, self.beta)  # (14)
@@ -55,7 +55,7 @@ class Parameters:
         if not 0 < self.shrink < 1 < self.expand < 1e6:
             raise InputError(f"the tries need 0 < shrink < 1 < expand < 1e6, not {self.shrink:g} and {self.expand:g}")
 
-    def predictor_bound(self, delta_x: float, point: Iterate, tau: float) -> float:
+    def predictor_bound(self, delta_x: float, gamma: float, tau: float) -> float:
         """Condition 3.1: the most that δ_ε may be."""
         return self.omega * delta_x / tau
 
@@ -70,11 +70,15 @@ class Parameters:
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
-    data = Data(problem)
-    schur, tries = SchurMatrix(data, run), (parameters.shrink, parameters.expand, data.space.units)
-    reduces_predictor = parameters.reduce_predictor and parameters.omega > 0
-    predictors = ExploratoryConstruction(schur, "predictor", reduces_predictor, *tries)
-    correctors = ExploratoryConstruction(schur, "corrector", parameters.reduce_corrector, *tries)
+    data, costs = Data(problem), Costs(problem, run.memory)
+    blocks = Blocks(data, SchurMatrix(data, run, costs.structure), costs)
+    predictors, correctors = (
+        Construction(blocks, name, parameters.construction if reduces else None, parameters.shrink, parameters.expand)
+        for name, reduces in (
+            ("predictor", parameters.reduce_predictor and parameters.omega > 0),
+            ("corrector", parameters.reduce_corrector),
+        )
+    )
     with following(data, run) as loop:
         point, saved = loop.start(blockwise_start(data))  # step 2
         tau = saved["tau"]
@@ -82,15 +86,15 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
         correctors.count = int(saved.get("active_blocks", correctors.count))
         if loop.monitor.finished(point):
             return
+        gamma = distance(point, tau)  # (22)
         for _ in run.steps(iteration_limit(data)):
             spent = run.statistics.get("schur_flops", 0)
-            point, theta, details = _predictor_step(point, tau, predictors, parameters)  # 3(a)
+            point, theta, details = _predictor_step(point, tau, gamma, predictors, parameters)  # 3(a)
             tau *= 1 - theta
-            gamma, count = distance(point, tau), 0  # (22)
-            details["predicted_distance"], again = gamma, not loop.finished(point)
+            gamma, count, again = details["predicted_distance"], 0, not loop.finished(point)
             while again:  # 3(b)
-                point, before = _corrector_step(point, tau, gamma, correctors, parameters), gamma
-                gamma, count = distance(point, tau), count + 1
+                before, count = gamma, count + 1
+                point, gamma = _corrector_step(point, tau, gamma, correctors, parameters)
                 again = parameters.corrects_again(gamma, before, tau)
             details |= {"distance": gamma, "correctors": count, "schur_flops": run.statistics["schur_flops"] - spent}
             saved = {"active_blocks": correctors.count, "predictor_blocks": predictors.count, "tau": tau}
@@ -99,23 +103,24 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
 
 
 def _predictor_step(
-    point: Iterate, tau: float, construction: ExploratoryConstruction, parameters: Parameters
+    point: Iterate, tau: float, gamma: float, construction: Construction, parameters: Parameters
 ) -> tuple[Iterate, float, dict[str, float]]:
     def condition(found: Reduced) -> bool:
         delta_x = float(norm(Frame(point).primal(found.direction.X)))
-        return found.perturbation / tau <= parameters.predictor_bound(delta_x, point, tau)
+        return found.perturbation / tau <= parameters.predictor_bound(delta_x, gamma, tau)
 
     found = construction.direction(point, 0.0, 1.0, condition)
     delta, delta_epsilon = second_order_size(point, found.direction, tau), found.perturbation / tau  # (15), (16)
     guaranteed = guaranteed_step(delta, parameters.beta - parameters.alpha, delta_epsilon)  # (19)
-    moved, theta = predict(point, found.direction, tau, parameters.beta, guaranteed, parameters.step)  # (18), (20)
-    return moved, theta, {"delta": delta, "delta_epsilon": delta_epsilon}
+    moved, theta, gamma = predict(point, found.direction, tau, parameters.beta, guaranteed, parameters.step)  # (18)
+    details = {"delta": delta, "delta_epsilon": delta_epsilon, "guaranteed_step": guaranteed}
+    return moved, theta, details | {"predicted_distance": gamma}
 
 
 def _corrector_step(
-    point: Iterate, tau: float, gamma: float, construction: ExploratoryConstruction, parameters: Parameters
-) -> Iterate:
+    point: Iterate, tau: float, gamma: float, construction: Construction, parameters: Parameters
+) -> tuple[Iterate, float]:
     """`tau` is τ̄ = (1 − θ̄)τ, so the perturbation over it is (17) over 1 − θ̄."""
     bound = parameters.corrector_bound(gamma)
     found = construction.direction(point, tau, 0.0, lambda found: found.perturbation / tau < bound)
-    return correct(point, found.direction)
+    return correct(point, found.direction, tau, parameters.beta)

@@ -10,9 +10,7 @@ import math
 from dataclasses import dataclass
 
 from sdpmesh.solver.core.errors import InputError
-from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate
 from sdpmesh.solver.engines.primal_dual.path_following import reduced
-from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import distance
 from sdpmesh.solver.engines.primal_dual.path_following.reduced import estimate, solve
 
 __all__ = ["Parameters", "estimate", "solve"]
@@ -36,10 +34,10 @@ class Parameters(reduced.Parameters):
         if self.zeta is not None and not 0 < self.zeta < 1 / self.beta - 2:  # (23)
             raise InputError(f"zeta must lie between 0 and 1/beta - 2 = {1 / self.beta - 2:.4g}, not {self.zeta:g}")
 
-    def predictor_bound(self, delta_x: float, point: Iterate, tau: float) -> float:
+    def predictor_bound(self, delta_x: float, gamma: float, tau: float) -> float:
         """Condition 4.1."""
-        phi = max(distance(point, tau), math.sqrt(tau))  # (21)
-        return min(super().predictor_bound(delta_x, point, tau), self.c_epsilon * phi)
+        phi = max(gamma, math.sqrt(tau))  # (21)
+        return min(super().predictor_bound(delta_x, gamma, tau), self.c_epsilon * phi)
 
     def corrector_bound(self, gamma: float) -> float:
         """Condition 4.2."""

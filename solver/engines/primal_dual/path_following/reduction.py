@@ -1,43 +1,24 @@
-"""Park's constraint-reduced HKM direction, and Algorithm 2, which chooses the blocks that it keeps.
+"""Park's constraint-reduced HKM direction, for M̂ = Σ w_j M_j.
 
-A block is a unit of `Layout`: a semidefinite block, a second-order cone, or one row of a diagonal block.
+A block is a unit of `Layout`: a semidefinite block, a second-order cone, or one row of a diagonal block. The paper's
+weights w_j are 1 for the active blocks and 0 for the others. With any weights, the direction meets (7), (8) and (9*),
+where ΔX_ε has the factor 1 − w_j in block j. The analysis uses nothing else of it.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.linalg import norm
 
-from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate, starting_sizes
+from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.engines.primal_dual.kkt.newton import DEFAULT_DEFECT, Newton
 from sdpmesh.solver.engines.primal_dual.kkt.scaling import Hkm
 from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import Frame
-from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.schur.factor import Factor
-from sdpmesh.solver.schur.from_blocks.data import Data
-from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix, Values
-
-# A start that is too large costs a few iterations, and one that is too small a great many.
-START_MARGIN = 10
-# Blocks whose starts differ by this factor are told apart as well as by any larger one.
-START_SPREAD = 1000
-
-
-def blockwise_start(data: Data) -> Iterate:
-    """A centred point whose Z_j grow with C_j, block by block, as in the SDPT3 start that the paper cites.
-
-    Blocks that are far from binding then look inactive from the first iteration on.
-    """
-    space, identity, (primal, dual) = data.space, data.space.identity(), starting_sizes(data)
-    costs = np.sqrt(space.unit_sums(data.C**2) / np.maximum(1, space.unit_sums(identity**2)))
-    least = max(costs[costs > 0].min(initial=math.inf), costs.max() / START_SPREAD)
-    weights = space.spread(np.maximum(1, costs / least))
-    X, S = primal * weights.max() / weights, dual * weights
-    return Iterate(data, START_MARGIN * X * identity, np.zeros(data.m), START_MARGIN * S * identity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,89 +27,78 @@ class Reduced:
     perturbation: float  # ‖Z^½ ΔX_ε Z^½‖_F, which is τ times (16) or (17)
 
 
-class _ActivePart(Hkm):
-    """The HKM scaling with the inactive blocks left out, whose Schur matrix is M̂."""
+Condition = Callable[[Reduced], bool]
 
-    def __init__(self, point: Iterate, active: Floats) -> None:
+
+class _Weighted(Hkm):
+    """The HKM scaling with each block multiplied by its weight, whose Schur matrix is M̂."""
+
+    def __init__(self, point: Iterate, weights: Floats) -> None:
         super().__init__(point)
-        self.active = active
+        self.weights = weights
 
     def first_half(self, D: Floats) -> Floats:
-        return super().first_half(self.active * D)
+        return super().first_half(self.weights * D)
 
 
 class ReducedSystem:
     """(11)–(13) towards XZ = μI, with the residual reduction factor `reduction`. No choice of blocks changes g."""
 
-    def __init__(self, point: Iterate, mu: float, reduction: float) -> None:
-        self.point, self.reduction, self.data, self.scaling = point, reduction, point.data, Hkm(point)
+    def __init__(self, point: Iterate, mu: float, reduction: float, poll: Callable[[], None]) -> None:
+        self.point, self.reduction, self.data, self.scaling, self.poll = point, reduction, point.data, Hkm(point), poll
         self.r_p: Floats | float = reduction * point.primal_residual if reduction else 0.0
-        self.R_d: Floats | float = reduction * point.dual_residual if reduction else 0.0
+        R_d = reduction * point.dual_residual if reduction else np.zeros(len(point.S))
         self.target = mu * point.S_inverse - point.X
-        self.known = self.target - self.scaling.apply(point.dual_residual) * reduction if reduction else self.target
-        self.g = self.r_p - self.data.apply(self.known)
+        # This is the direction with Δy = 0. It meets (8) and (9), and leaves g of (7).
+        self.known = Direction(self.target - self.scaling.apply(R_d) if reduction else self.target, 0 * point.y, R_d)
+        self.g = self.r_p - self.data.apply(self.known.X)
+        self.cg_iterations = 0
 
-    def solve(self, inverse: Factor, blocks: Ints, condition: Callable[[Reduced], bool]) -> Reduced | None:
-        """The direction, if it meets the condition. `inverse` solves with the M̂ of these blocks."""
-        data, kept = self.data, np.zeros(self.data.space.units)
-        kept[blocks] = 1
-        active = data.space.spread(kept)
-        dy = inverse.solve(self.g)  # (11)
-        change = data.adjoint(dy)
-        image = self.scaling.apply(change)
-        direction = Direction(self.known + active * image, dy, self.R_d - change)  # (12), (13)
-        found = Reduced(direction, self._size((1 - active) * image))  # ΔX_ε of Lemma 3.1
-        if not condition(found):
-            return None
-        defect = norm(self.r_p - data.apply(direction.X))
+    def solve(self, inverse: Factor, weights: Floats, condition: Condition, cg_limit: int = 0) -> Reduced | None:
+        """The direction, if it meets the condition. `inverse` solves with the M̂ of these weights, one for each block.
+
+        Without a `cg_limit` this is the paper's direction. With one, conjugate gradients on the true M, preconditioned
+        with M̂, take up a part of g first. The reduced solve is left with the rest, so its perturbation shrinks.
+        """
+        data, w = self.data, self.data.space.spread(weights)
+        exact, rest = self.known, self.g  # `exact` meets (8) and (9), and leaves `rest` of (7)
+        search, previous = None, 0.0
+        for steps_left in range(cg_limit, -1, -1):
+            dy = inverse.solve(rest)  # (11)
+            dS = data.adjoint(-dy)
+            last = Direction(-self.scaling.apply(dS), dy, dS)
+            direction = exact + Direction(w * last.X, dy, dS)  # (12), (13)
+            found = Reduced(direction, self._size(1 - w, last.X))  # ΔX_ε of Lemma 3.1
+            if condition(found):
+                return self._refined(found, exact, inverse, w, condition)
+            if not steps_left:
+                break
+            self.poll()
+            self.cg_iterations += 1
+            energy = float(rest @ dy)
+            search = last + _times(energy / previous, search) if search else last
+            product, previous = data.apply(search.X), energy
+            if not (curvature := float(search.y @ product)) > 0 < energy:  # rounding error has taken over
+                break
+            exact, rest = exact + _times(energy / curvature, search), rest - energy / curvature * product
+        return None
+
+    def _refined(
+        self, found: Reduced, exact: Direction, inverse: Factor, w: Floats, condition: Condition
+    ) -> Reduced | None:
+        """Makes (7) hold where rounding error has spoilt it, and adds the equations of the free variables."""
+        data = self.data
+        defect = norm(self.r_p - data.apply(found.direction.X))
         if defect <= DEFAULT_DEFECT * (1 + norm(data.b) + norm(self.g)) and not len(data.free_indices):
             return found
-        # `Newton` solves the same equations with refinement, and with those of the free variables.
-        newton = Newton(self.point, _ActivePart(self.point, active), inverse)
-        direction = newton.solve(np.where(active, self.target, self.known), reduction=self.reduction)
-        found = Reduced(direction, self._size((1 - active) * self.scaling.apply(self.R_d - direction.S)))
+        newton = Newton(self.point, _Weighted(self.point, w), inverse, poll=self.poll)
+        direction = newton.solve(w * self.target + (1 - w) * exact.X, reduction=self.reduction)
+        found = Reduced(direction, self._size(1 - w, self.scaling.apply(exact.S - direction.S)))
         return found if condition(found) else None
 
-    def _size(self, perturbation: Floats) -> float:
-        return float(norm(Frame(self.point).primal(perturbation))) if perturbation.any() else 0.0
+    def _size(self, left_out: Floats, change: Floats) -> float:
+        return float(norm(Frame(self.point).primal(left_out * change))) if left_out.any() else 0.0
 
 
-@dataclass
-class ExploratoryConstruction:
-    """Algorithm 2. `count` is p̂₀, the number of active blocks the last time."""
-
-    schur: SchurMatrix
-    name: str  # under which its flops are counted
-    enabled: bool
-    shrink: float  # r_s
-    expand: float  # r_e
-    count: int
-
-    def direction(self, point: Iterate, mu: float, reduction: float, condition: Callable[[Reduced], bool]) -> Reduced:
-        schur, space, system = self.schur, self.schur.space, ReducedSystem(point, mu, reduction)
-        # Step 2. A free variable has no Z by which to rank it, and is always kept.
-        sizes = space.unit_sums(point.X**2) * space.unit_sums(point.S_inverse**2)
-        free = space.free.stop - space.free.start
-        sizes[space.units - free :] = math.inf
-        order = np.argsort(-sizes, kind="stable")
-        # Steps 3 to 5: shrink, roll back, expand. Each adds its blocks to the sum so far.
-        tries = math.floor(self.shrink * self.count), self.count, math.ceil(self.expand * self.count)
-        values, summed = schur.zeros(), 0
-        for count in (max(1 + free, count) for count in tries):
-            if self.enabled and summed < count < space.units:
-                self._add(values, system.scaling, order[summed:count])
-                summed = count
-                factor = schur.try_factorise(values)  # None unless M̂ has full rank
-                if factor and (found := system.solve(factor, order[:count], condition)):
-                    self.count = count
-                    return found
-        # Step 6
-        self._add(values, system.scaling, order[summed:])
-        self.count = space.units
-        whole = system.solve(schur.factorise(values), order, lambda found: True)
-        assert whole is not None
-        return whole
-
-    def _add(self, values: Values, scaling: Hkm, blocks: Ints) -> None:
-        self.schur.assemble(*scaling.factors, blocks, values)
-        self.schur.run.count(f"{self.name}_flops", float(self.schur.flops[blocks].sum()))
+def _times(factor: float, direction: Direction) -> Direction:
+    return Direction(factor * direction.X, factor * direction.y, factor * direction.S)

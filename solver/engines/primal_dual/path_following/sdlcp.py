@@ -17,7 +17,6 @@ from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate, starting_poi
 from sdpmesh.solver.engines.primal_dual.path_following.iteration_loop import iteration_limit
 from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import (
     correct,
-    distance,
     guaranteed_step,
     predict,
     second_order_size,
@@ -52,13 +51,13 @@ def iterate(
         predictor = system.direction(point, 0.0, r)  # (a3)
         delta = second_order_size(point, predictor, tau)  # (27)
         guaranteed = guaranteed_step(delta, beta - alpha)  # (26)
-        point, theta = predict(point, predictor, tau, beta, guaranteed, parameters.step)  # (25)
+        point, theta, gamma = predict(point, predictor, tau, beta, guaranteed, parameters.step)  # (25)
         tau *= 1 - theta
-        predicted = distance(point, tau)
+        details = {"delta": delta, "guaranteed_step": guaranteed, "predicted_distance": gamma}
         if not solved(point):
             run.poll()
-            point = correct(point, system.direction(point, tau, 0 * r))  # (a4)
-        _report(system, run, point, theta, tau=tau, delta=delta, predicted_distance=predicted)
+            point, gamma = correct(point, system.direction(point, tau, 0 * r), tau, beta)  # (a4)
+        _report(system, run, point, theta, tau=tau, **details, distance=gamma)
         if solved(point):  # (a2)
             return None
         if guaranteed < least_step and system.dimacs_errors(point).worst > INACCURATE:
@@ -72,6 +71,6 @@ def iterate(
 
 def _report(system: System, run: Run, point: Iterate, theta: float, tau: float, **details: float) -> None:
     accuracy = system.dimacs_errors(point)
-    details |= {"tau": tau, "distance": distance(point, tau)}
+    details |= {"tau": tau}
     run.report(primal=accuracy.primal, dual=0.0, primal_residual=accuracy.errors[0], mu=point.mu, step=theta, **details)
     run.checkpoint(lambda: {"X": point.X, "S": point.S, "tau": tau})

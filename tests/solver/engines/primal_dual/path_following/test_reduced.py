@@ -7,11 +7,15 @@ from sdpmesh.solver.core.errors import InputError, LimitError
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.run import VerifyingRun
+from sdpmesh.solver.engines.primal_dual.kkt.costs import Costs
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate, starting_point
-from sdpmesh.solver.engines.primal_dual.path_following.reduction import ExploratoryConstruction, ReducedSystem
+from sdpmesh.solver.engines.primal_dual.path_following.construction import Blocks, Construction, sample
+from sdpmesh.solver.engines.primal_dual.path_following.reduction import ReducedSystem
 from sdpmesh.solver.models.random_blocks import park_problem
+from sdpmesh.solver.models.scenarios import random_scenarios
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
+from tests.planted import SHAPES, planted
 from tests.solver.engines.traces import DenseProblem, distance, power, trace
 
 UNREDUCED = {"reduce_predictor": False, "reduce_corrector": False}
@@ -22,49 +26,110 @@ def schur_for(problem):
     return data, SchurMatrix(data, VerifyingRun(problem, Options()))
 
 
+def construction_for(problem, rule, count):
+    data, schur = schur_for(problem)
+    construction = Construction(Blocks(data, schur, Costs(problem, 1e9)), "corrector", rule, 0.5, 1.5)
+    construction.count = count
+    return data, construction
+
+
 @pytest.mark.parametrize(("mu", "reduction"), [(0.0, 1.0), (0.7, 0.0)])
 @pytest.mark.parametrize("shift", [0.0, 1e-5], ids=["exact", "refined"])
-def test_the_direction_satisfies_7_8_and_9_star(mu, reduction, shift):
-    problem, kept = park_problem(5, 6, 3, 0.5), np.array([4, 0, 3])
+@pytest.mark.parametrize(
+    ("weights", "steps"), [([1, 0, 0, 1, 1, 0], 0), ([1, 0, 0, 3, 2, 0], 0), ([1, 0, 0, 3, 2, 0], 2)]
+)
+def test_the_direction_satisfies_7_8_and_9_star(mu, reduction, shift, weights, steps):
+    problem, weights = park_problem(5, 6, 3, 0.5), np.array(weights, float)
     (data, schur), dense = schur_for(problem), DenseProblem(problem)
     saved = trace(problem, "reduced", {"max_iterations": 8}).checkpoints[-1]
-    system = ReducedSystem(Iterate(data, *(saved.state[name] for name in "XyS")), mu, reduction)
-    factor = schur.try_factorise(schur.assemble(*system.scaling.factors, kept), shift)
-    found = system.solve(factor, kept, lambda found: True)
+    system = ReducedSystem(Iterate(data, *(saved.state[name] for name in "XyS")), mu, reduction, lambda: None)
+    left, right = system.scaling.factors
+    factor = schur.try_factorise(schur.assemble(left * data.space.spread(weights), right), shift)
+    found = system.solve(factor, weights, lambda found: system.cg_iterations == steps, cg_limit=steps)
 
     (X, y, Z), dy = dense.point(saved), found.direction.y
     dX, dZ = dense.matrix(found.direction.X), dense.matrix(found.direction.S)
     (r_p, R_d), change, root = dense.residuals(X, y, Z), np.tensordot(dy, dense.A, 1), power(Z, 0.5)
     np.testing.assert_allclose(np.tensordot(dense.A, dX), reduction * r_p, atol=1e-9)  # (7)
     np.testing.assert_allclose(change + dZ, reduction * R_d, atol=1e-9)  # (8)
-    inactive = np.diag(~np.isin(np.arange(18) // 3, kept))
-    dropped = inactive @ X @ change @ np.linalg.inv(Z)
-    dropped = (dropped + dropped.T) / 2
     left = root @ (X @ dZ + dX @ Z) @ np.linalg.inv(root)
-    right = mu * np.eye(18) - root @ (X + dropped) @ root
-    np.testing.assert_allclose((left + left.T) / 2, right, atol=1e-9 * np.abs(right).max())  # (9*)
-    assert found.perturbation == pytest.approx(np.linalg.norm(root @ dropped @ root))
-    assert found.perturbation > 1e-4 * np.abs(right).max()
+    perturbation = mu * np.eye(18) - root @ X @ root - (left + left.T) / 2  # Z^½ ΔX_ε Z^½, by (9*)
+    assert found.perturbation == pytest.approx(np.linalg.norm(perturbation))
+    assert found.perturbation > 1e-4 * np.abs(root @ X @ root).max()
+    assert np.abs(perturbation[:3]).max() < 1e-9 * found.perturbation  # a block of weight 1 has none
+    if not steps:  # Lemma 3.1
+        dropped = root @ np.diag(np.repeat(1 - weights, 3)) @ X @ change @ np.linalg.inv(root)
+        np.testing.assert_allclose(perturbation, (dropped + dropped.T) / 2, atol=1e-9 * found.perturbation)
+
+
+def test_as_many_cg_steps_as_constraints_leave_no_perturbation():
+    data, schur = schur_for(park_problem(4, 6, 3))
+    system, weights, sizes = ReducedSystem(starting_point(data), 0.0, 1.0, lambda: None), np.eye(6)[0], []
+    factor = schur.try_factorise(schur.assemble(*system.scaling.factors, np.array([0])))
+    assert system.solve(factor, weights, lambda found: sizes.append(found.perturbation), cg_limit=4) is None
+    assert len(sizes) == 5
+    assert sizes[4] < 1e-9 * sizes[3]
 
 
 @pytest.mark.parametrize(("refusals", "count"), [(0, 4), (1, 8), (2, 12), (3, 20)])
 def test_the_construction_tries_four_counts_and_sums_each_block_once(refusals, count):
-    data, schur = schur_for(park_problem(5, 20, 3))
-    construction, answers = ExploratoryConstruction(schur, "corrector", True, 0.5, 1.5, 8), [False] * refusals + [True]
+    (data, construction), answers = construction_for(park_problem(5, 20, 3), "exploratory", 8), [False] * refusals
     construction.direction(starting_point(data), 0.0, 1.0, lambda found: answers.pop(0) if answers else True)
     assert construction.count == count
-    assert schur.run.statistics["schur_flops"] == pytest.approx(schur.flops.mean() * count)
+    assert construction.schur.run.statistics["schur_flops"] == pytest.approx(construction.schur.flops.mean() * count)
 
 
-def test_a_sum_without_full_rank_is_passed_over():
+@pytest.mark.parametrize("rule", ["exploratory", "sampled"])
+def test_a_sum_without_full_rank_is_passed_over(rule):
     # Each of 12 rows of a diagonal block is a block, and the last constraint lies in the smallest alone.
     A = [np.append(np.ones(11), 0), np.eye(12)[11]]
-    data, schur = schur_for(Problem.from_arrays(np.ones(12), A, [1, 1]))
-    construction = ExploratoryConstruction(schur, "predictor", True, 0.5, 1.5, 6)
-    construction.direction(
-        Iterate(data, np.arange(12.0, 0, -1), np.zeros(2), np.ones(12)), 0.0, 1.0, lambda found: True
-    )
+    data, construction = construction_for(Problem.from_arrays(np.ones(12), A, [1, 1]), rule, 6)
+    point = Iterate(data, np.arange(12.0, 0, -1), np.zeros(2), np.ones(12))
+    construction.direction(point, 0.0, 1.0, lambda found: True)
     assert construction.count == 12
+
+
+@pytest.mark.parametrize(("rule", "least", "most"), [("auto", 2, 20), ("exploratory", 60, 60)])
+def test_tries_that_keep_failing_pause_under_auto(rule, least, most):
+    (data, construction), asked = construction_for(park_problem(5, 20, 3), rule, 20), []
+    for _ in range(60):
+        construction.direction(starting_point(data), 0.0, 1.0, asked.append)
+    assert least <= len(asked) <= most
+
+
+def test_a_sample_keeps_the_largest_blocks_and_stands_for_the_others():
+    sizes = np.concatenate([[np.inf, 1e3, 0, 500], np.random.default_rng(0).uniform(1, 2, 200)])
+    weights = sample(sizes, 23)
+    assert list(weights[:4]) == [1, 1, 0, 1]
+    assert np.count_nonzero(weights) == 23
+    assert weights[4:] @ sizes[4:] == pytest.approx(sizes[4:].sum())
+    assert weights[4:].sum() == pytest.approx(200, rel=0.02)
+    assert list(sample(np.array([0.0, 2, 0]), 2)) == [0, 1, 0]
+
+
+def test_the_ranking_does_not_depend_on_the_units_of_a_block():
+    normals, units = np.random.default_rng(0).standard_normal((3, 8)), 10.0 ** np.arange(-4, 4)
+    sizes = []
+    for scale in (np.ones(8), units):
+        data, construction = construction_for(Problem.from_arrays(scale, list(normals * scale), np.ones(3)), "auto", 8)
+        sizes.append(construction.blocks.sizes(Iterate(data, 2 / scale, np.zeros(3), 3 * scale)))
+    np.testing.assert_allclose(*sizes)
+
+
+@pytest.mark.parametrize("method", ["reduced", "reduced-local"])
+def test_samples_leave_out_most_plants_of_a_scenario_lmi_throughout(method):
+    problem = random_scenarios(8, 100)
+    plain, run = trace(problem, method, **UNREDUCED), trace(problem, method)
+    assert run.result.status == "optimal"
+    assert run.result.objective == pytest.approx(plain.result.objective, rel=1e-6)
+    assert run.result.iterations <= 1.1 * plain.result.iterations
+    assert run.result.statistics["schur_flops"] < 0.4 * plain.result.statistics["schur_flops"]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_samples_serve_every_cone(shape):
+    dense = planted(SHAPES[shape], "optimal", 1)
+    dense.check(dense.solve(method="reduced", presolve=False, set={"construction": "sampled"}))
 
 
 @pytest.mark.parametrize("method", ["reduced", "reduced-local"])
@@ -100,7 +165,8 @@ def test_condition_4_1_bounds_the_perturbation():
 
 def test_repeated_correctors_give_superlinear_convergence():
     problem = park_problem(12, 6, 4, 0.5)
-    run, dense = trace(problem, "reduced-local", {"tolerance": 1e-10}), DenseProblem(problem)
+    run = trace(problem, "reduced-local", {"tolerance": 1e-10}, construction="exploratory")
+    dense = DenseProblem(problem)
     assert run.result.status == "optimal"
     assert run.column("correctors").max() > 1
     taus = run.column("tau")
