@@ -19,6 +19,9 @@ cdef extern from "vector_loops.h" nogil:
     void mix_strip(
         Py_ssize_t count, const int* rows, const double* weights, const double* strip, double* out, Py_ssize_t stride
     )
+    void add_two_rows(
+        Py_ssize_t count, double scale, const double* one, double* first, const double* other, double* second
+    )
 
 cdef enum:
     PANEL = 32  # terms that share one product with a dense table
@@ -219,8 +222,7 @@ cdef class Kernel:
                     memset(q + (used + 1) * n, 0, size)
                     used += 2
                 k = self.slot[a]
-                add_row(n, self.value[entry], right + b * n, p + k * n)
-                add_row(n, self.value[entry], left + b * n, q + (k + 1) * n)
+                add_two_rows(n, self.value[entry], right + b * n, p + k * n, left + b * n, q + (k + 1) * n)
             for entry in range(first, last):
                 self.slot[self.row[entry]] = -1
         else:
