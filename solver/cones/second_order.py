@@ -113,10 +113,10 @@ class SecondOrderCones:
         x, s = x / self.spread(x_size), s / self.spread(s_size)
         return (x + self.signs * s) * self.spread(np.sqrt(x_size / s_size / (2 + self.dot(x, s))))
 
-    def least_ratio(self, x: Floats, d: Floats) -> float:
-        """The smallest eigenvalue of x^(−1/2) d x^(−1/2) over the cones."""
+    def least_ratios(self, x: Floats, d: Floats) -> Floats:
+        """The smaller eigenvalue of x^(−1/2) d x^(−1/2) in each cone."""
         scale = self.with_eigenvalues(x, self.eigenvalues(x) ** -0.5)
-        return float(self.eigenvalues(self.triple(scale, d, scale)).min())
+        return self.eigenvalues(self.triple(scale, d, scale))[:, 0]
 
 
 class SecondOrderAlgebra(Algebra):
@@ -141,7 +141,7 @@ class SecondOrderAlgebra(Algebra):
         return self.cones.eigenvalues(A[self.span]).ravel()
 
     def longest_step(self, X: Floats, factor: Floats, D: Floats, limit: float, accuracy: float) -> float:
-        least = self.cones.least_ratio(X[self.span], D[self.span])
+        least = float(self.cones.least_ratios(X[self.span], D[self.span]).min())
         return min(limit, -1 / least) if least < 0 else limit
 
     def scaling(self, X: Floats, S: Floats, X_factor: Floats, S_factor: Floats) -> NesterovTodd:

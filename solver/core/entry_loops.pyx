@@ -162,19 +162,36 @@ cdef class EntryLoops:
 
         A negative start skips its block. C comes last, so that it is not lost beside large terms that cancel.
         """
-        cdef Py_ssize_t turn, i, k, block, at
+        cdef Py_ssize_t turn, i, k, last, block, width
         cdef double factor
+        cdef double* own
+        cdef const int32_t* blocks = &self.block[0]
+        cdef const int32_t* row = &self.row[0]
+        cdef const int32_t* col = &self.col[0]
+        cdef const double* value = &self.value[0]
         with nogil:
             for turn in range(self.matrices):
                 i = (turn + 1) % self.matrices
-                factor = factors[i]
-                for k in range(self.first[i], self.first[i + (factor != 0)]):
-                    block = self.block[k]
-                    if starts[block] >= 0:
-                        at = starts[block] + self.row[k] * stride[block] + self.col[k]
-                        flat[at] += factor * self.value[k]
-                        if mirrored:
-                            flat[starts[block] + self.col[k] * stride[block] + self.row[k]] = flat[at]
+                factor, k, last = factors[i], self.first[i], self.first[i + (factors[i] != 0)]
+                while k < last:
+                    block = blocks[k]
+                    own, width = &flat[starts[block]] if starts[block] >= 0 else NULL, stride[block]
+                    while k < last and blocks[k] == block:
+                        if own:
+                            own[row[k] * width + col[k]] += factor * value[k]
+                            if mirrored:
+                                own[col[k] * width + row[k]] = own[row[k] * width + col[k]]
+                        k += 1
+
+    def in_rows(self, const unsigned char[::1] kept):
+        """The entries whose rows are marked."""
+        cdef int64_t[::1] found = np.empty(self.value.shape[0] + 1, np.int64)  # only the part that is filled is resident
+        cdef Py_ssize_t k, count = 0
+        with nogil:
+            for k in range(self.value.shape[0]):
+                found[count] = k
+                count += kept[self.offsets[self.block[k]] + self.row[k]]
+        return found.base[:count]
 
     def components(self):
         """For each row, the first of the rows with which the entries connect it."""

@@ -17,6 +17,8 @@ from sdpmesh.solver.linalg.errors import FactorTooLargeError
 
 # Once a plan is estimated below this many seconds, estimating further engines would cost more than it could save.
 QUICK = 0.2
+# The same holds for this much more for each entry of the data, which is what the dual barrier takes to analyse one.
+ANALYSIS_SECONDS = 3e-7
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,9 @@ def rival_seconds(problem: Problem, options: Options, memory: float, spare: floa
 
 def _possible(problem: Problem, options: Options, memory: float, spare: float) -> list[Plan]:
     possible: list[Plan] = []
+    quick = QUICK + ANALYSIS_SECONDS * len(problem.value)
     for method in registry.candidates(options.method):
-        if not any(plan.estimate.seconds < QUICK and plan.estimate.bytes <= memory for plan in possible):
+        if not any(plan.estimate.seconds < quick and plan.estimate.bytes <= memory for plan in possible):
             possible += method_plans(problem, options, method, memory, spare)
     return possible
 

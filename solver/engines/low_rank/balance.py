@@ -19,7 +19,7 @@ ROUNDING = 1e-10
 
 def balance_constraints(problem: Problem) -> Bools:
     """For each of C, A_1, …, A_m, whether it is such a constraint."""
-    starts = np.searchsorted(problem.matrix, np.arange(problem.m + 2))
+    starts = problem.first_entries
     found = (np.diff(starts) >= max(3, DENSE * problem.n**2)) & np.append(False, problem.b == 0)
     for number in np.flatnonzero(found).tolist():
         mine = slice(starts[number], starts[number + 1])

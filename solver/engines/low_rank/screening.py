@@ -40,9 +40,10 @@ def _fraction(problem: Problem) -> float:
     rows = int(problem.sizes[square].sum())
     if rows < LEAST_ROWS or not (square | (problem.cones == Cone.DIAGONAL)).all():
         return 0.0
-    first = int(np.searchsorted(problem.matrix, 1))
+    first, balances = int(problem.first_entries[1]), balance_constraints(problem)
+    if square.all() and (np.diff(problem.first_entries)[1:] > 1)[~balances[1:]].any():
+        return 0.0  # This is the next test, where it needs no pass over the entries.
     in_square, on_diagonal = square[problem.block], problem.row == problem.col
-    balances = balance_constraints(problem)
     owners = problem.matrix[first:][in_square[first:] & ~balances[problem.matrix[first:]]]
     if (owners[1:] == owners[:-1]).any():
         return 0.0  # Some constraint touches several entries of the semidefinite blocks.

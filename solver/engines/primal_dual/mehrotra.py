@@ -6,6 +6,7 @@ centring parameter and the step follow those of Toh, Todd and Tütüncü's SDPT3
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -22,6 +23,8 @@ from sdpmesh.solver.engines.primal_dual.kkt.newton import Newton
 from sdpmesh.solver.engines.primal_dual.kkt.selection import KktSelector, KktSolver, factor_bytes, kkt_solvers
 from sdpmesh.solver.engines.primal_dual.monitor import Monitor
 from sdpmesh.solver.engines.primal_dual.starts import starts_for
+from sdpmesh.solver.engines.primal_dual.working_set.choice import Choice
+from sdpmesh.solver.engines.primal_dual.working_set.guard import CHOSEN_KEY, Guard
 from sdpmesh.solver.schur.from_blocks.data import Data
 
 ITERATION_LIMIT = 200
@@ -57,6 +60,8 @@ PREDICTOR_ACCURACY = 5e-3
 CORRECTOR_COST, MOST_CORRECTORS, CORRECTOR_GAIN = 3, 3, 1.01
 # Where a factorisation shows that a step was overestimated, it is shortened by this factor, at most so many times.
 RETREAT, RETREATS = 0.8, 12
+# A working set that has not led to an answer in this many iterations is given up.
+WORKING_SET_LIMIT = 100
 # The name under which a checkpoint stores the KKT solver in use.
 SOLVER_KEY = "rung"
 
@@ -66,6 +71,7 @@ class Parameters:
     direction: Literal["hkm", "nt"] = "hkm"
     correctors: int | None = None  # extra ones in an iteration; by default, as many as pay
     preconditioner: Literal["auto", "diagonal", "low-rank", "pivoted"] = "auto"
+    working_set: Literal["auto", "always", "never"] = "auto"
 
 
 @dataclass(frozen=True)
@@ -90,32 +96,63 @@ def estimate(problem: Problem, schur: str, memory: float) -> Estimate:
         seconds = USUAL_ITERATIONS * (costs.blocks + USUAL_STEPS * costs.product)
         return Estimate(seconds, costs.bytes, switching=factor_bytes(costs, "auto", memory))
     share = CHEAPER_SOLVERS if KktSolver.SINGLE in kkt_solvers(costs, schur, memory, free=False) else 1.0
-    seconds = USUAL_ITERATIONS * (costs.blocks + share * costs.double)
+    seconds = USUAL_ITERATIONS * (Choice(problem, costs).seconds or costs.blocks + share * costs.double)
     optional = max(0.0, factor_bytes(costs, schur, memory) - costs.structure.bytes)
     return Estimate(seconds, costs.bytes + costs.structure.bytes, costs.structure.spreadable, optional=optional)
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
+    state = run.resumed_state()
+    if guard := _working_set(problem, run, parameters, state):
+        _iterate(guard.start, iter(()), state, run, parameters, guard)
+        if run.solved:
+            return
+        run.note("the working set did not lead to an answer, so starting again with all blocks")
+        run.at_rounding_limit, state = False, None
     data = Data(problem)
-    kkt = KktSelector(data, run, parameters.direction, parameters.preconditioner)
     starts = starts_for(data)
-    point = next(starts)
-    if state := run.resumed_state():
-        point = Iterate(data, state["X"], state["y"], state["S"])
+    first = next(starts)
+    _iterate(Iterate(data, state["X"], state["y"], state["S"]) if state else first, starts, state, run, parameters)
+
+
+def _working_set(problem: Problem, run: Run, parameters: Parameters, state: dict[str, Any] | None) -> Guard | None:
+    """A resumed solve goes on as its checkpoint did."""
+    if CHOSEN_KEY not in state if state else parameters.working_set == "never":
+        return None
+    choice = Choice(problem, Costs(problem, run.memory))
+    if not (state or parameters.working_set == "always" or (run.schur == "direct" and choice.seconds)):
+        return None
+    run.note("iterating on a working set of the blocks, and keeping y feasible for the others")
+    return Guard(problem, choice, starts_for, state)
+
+
+def _iterate(
+    point: Iterate,
+    restarts: Iterator[Iterate],
+    state: dict[str, Any] | None,
+    run: Run,
+    parameters: Parameters,
+    guard: Guard | None = None,
+) -> None:
+    kkt = KktSelector(point.data, run, parameters.direction, parameters.preconditioner)
+    if state:
         kkt.restore(int(state[SOLVER_KEY]))
-    with Monitor(data, run) as monitor, np.errstate(all="ignore"):
+    with Monitor(point.data, run) as monitor, np.errstate(all="ignore"):
         if monitor.finished(point):
             return
-        for _ in run.steps(ITERATION_LIMIT):
-            if moved := _iteration(point, kkt, monitor, parameters):
+        for number in run.steps(ITERATION_LIMIT):
+            kkt = _for_data(kkt, point.data)
+            if moved := _iteration(point, kkt, monitor, parameters, guard):
                 point = moved
-                run.checkpoint(partial(_state, point, kkt))
+                run.checkpoint(partial(_state, point, kkt, guard))
                 if monitor.finished(point):
                     return
+            if guard and (number >= WORKING_SET_LIMIT or (monitor.stalled and monitor.best_error > FAR)):
+                return
             if moved and not monitor.stalled:
                 continue
             point = monitor.retry()
-            if monitor.best_error > FAR and (start := next(starts, None)):
+            if monitor.best_error > FAR and (start := next(restarts, None)):
                 run.note("the iterates stalled, so starting again from a larger point")
                 point = start
             elif not (kkt.fall_back() or kkt.change_direction()):
@@ -124,26 +161,42 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
                 return
 
 
-def _state(point: Iterate, kkt: KktSelector) -> dict[str, Any]:
-    return point.state() | {SOLVER_KEY: kkt.state()}
+def _for_data(kkt: KktSelector, data: Data) -> KktSelector:
+    """A changed working set has another M, but the solve does not go back to a less accurate KKT solver."""
+    if kkt.data is data:
+        return kkt
+    changed = KktSelector(data, kkt.run, kkt.direction, kkt.preconditioner)
+    changed.restore(kkt.state())
+    return changed
 
 
-def _iteration(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Parameters) -> Iterate | None:
+def _state(point: Iterate, kkt: KktSelector, guard: Guard | None) -> dict[str, Any]:
+    return point.state() | {SOLVER_KEY: kkt.state()} | (guard.state(point) if guard else {})
+
+
+def _iteration(
+    point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Parameters, guard: Guard | None
+) -> Iterate | None:
     """None where the arithmetic fails with every KKT solver."""
-    before, step = kkt.cg_iterations, None
+    before, step, moved = kkt.cg_iterations, None, point
     while step is None:
         try:
             step = _search(point, kkt, monitor, parameters)
-            point = _moved(point, step) if step else point
+            moved = _moved(point, step) if step else point
         except LinAlgError as error:
             if not kkt.fall_back():
                 monitor.run.note(f"iteration {monitor.run.iterations + 1} failed: {error}")
                 return None
             step = None
     if kkt.costs.blocks + kkt.costs.double < CHEAP:
-        point = _centred(point, kkt, monitor)
-    monitor.report(point, min(step.primal, step.dual), cg_iterations=kkt.cg_iterations - before, **step.details)
-    return point
+        moved = _centred(moved, kkt, monitor)
+    length, details = min(step.primal, step.dual), step.details
+    if guard:
+        moved, fraction = guard.confined(point, moved)
+        monitor.run.statistics["working_set"] = moved.data.space.units
+        length, details = fraction * length, details | {"active_blocks": point.data.space.units}
+    monitor.report(moved, length, cg_iterations=kkt.cg_iterations - before, **details)
+    return moved
 
 
 def _search(point: Iterate, kkt: KktSelector, monitor: Monitor, parameters: Parameters) -> Step | None:

@@ -80,7 +80,7 @@ class Monitor:
     def gaps(self, point: Iterate) -> tuple[float, float]:
         """DIMACS errors 5 and 6."""
         scale = self.run.gap_scale(point.primal, point.dual)
-        return abs(point.primal - point.dual) / scale, point.mu * self.data.space.degree / scale
+        return abs(point.primal - point.dual) / scale, point.mu * point.data.space.degree / scale
 
     def error(self, point: Iterate) -> float:
         return self._worst(self._errors(point))
@@ -89,7 +89,7 @@ class Monitor:
         """The primal defect that a direction may have without holding up the residual or the gap, which it changes by
         yᵀ·defect. Each digit costs a `matrix_free` solve more steps, so there the margin is thinner.
         """
-        gap, products = self.gaps(point)[1], point.mu * self.data.space.degree
+        gap, products = self.gaps(point)[1], point.mu * point.data.space.degree
         unit = min(self.b_scale, products / gap / (float(norm(point.y)) or 1e-300)) if gap else self.b_scale
         level = LOOSE_GAP_SHARE * min(gap, 1) if matrix_free else GAP_SHARE * min(gap, LARGEST_GAP)
         return max(DEFECT_SHARE * point.residual_norms[0], max(level, DEFECT_SHARE * self.run.tolerance) * unit)
@@ -97,7 +97,7 @@ class Monitor:
     def is_harmful(self, defect: Floats, point: Iterate, along: Direction) -> bool:
         """`defect_tolerance` assumes the worst about yᵀ·defect. This looks at what a given defect really does."""
         in_residual = float(norm(defect)) / self.b_scale / max(self.error(point), self.run.tolerance)
-        in_gap = abs(float(defect @ (point.y + along.y))) / (point.mu * self.data.space.degree or 1.0)
+        in_gap = abs(float(defect @ (point.y + along.y))) / (point.mu * point.data.space.degree or 1.0)
         return not max(in_residual, in_gap) < HARMFUL_SHARE
 
     def report(self, point: Iterate, step: float | None = None, **details: float) -> None:
@@ -125,7 +125,11 @@ class Monitor:
         if likely:
             self._offer(answer)
         if self._best is None or self._worst(errors) < self.best_error:
-            self._best, self._best_errors, self._offered = Iterate(self.data, point.X, point.y, point.S), errors, likely
+            self._best, self._best_errors, self._offered = (
+                Iterate(point.data, point.X, point.y, point.S),
+                errors,
+                likely,
+            )
         measures = np.array([self._worst(errors), *violations, *errors[:2], abs(point.mu)])
         fallen = measures < (NEAR_PROGRESS if self.best_error < NEAR else PROGRESS) * self._marks
         self._marks[fallen] = measures[fallen]
@@ -135,7 +139,7 @@ class Monitor:
 
     def _as_answer(self, point: Iterate) -> Iterate:
         """Without an objective, y = 0 and S = 0 are optimal, so any feasible X ends the solve."""
-        return Iterate(self.data, point.X, 0 * point.y, 0 * point.S) if self._is_feasibility else point
+        return Iterate(point.data, point.X, 0 * point.y, 0 * point.S) if self._is_feasibility else point
 
     def _errors(self, point: Iterate) -> Floats:
         """Both residuals before scaling, and the larger gap."""
@@ -157,7 +161,7 @@ class Monitor:
 
     def _try_rays(self, point: Iterate) -> tuple[float, float]:
         """Returns how far y and X are from being rays."""
-        data, norms, y_violation, X_violation = self.data, self._norms, math.inf, math.inf
+        data, norms, y_violation, X_violation = point.data, self._norms, math.inf, math.inf
         if point.dual > 0:
             # −Aᵀy = S + R_d − C, so it is within ‖C − R_d‖ of the cone.
             y_violation = float(norm(data.C - point.dual_residual) * norm(data.b / norms[1:])) / point.dual

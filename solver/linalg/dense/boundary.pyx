@@ -19,11 +19,14 @@ cdef enum:
     LEAST_STEPS = 8  # Lanczos steps before its estimate is believed
     MOST_STEPS = 40  # by then the largest eigenvalue is known well enough for a step length
     SAFETY = 4  # an estimate counts as below the floor when it is this many residuals below
+    BISECTIONS = 60  # enough to find a step that is 10¹⁵ times shorter than its limit
 
 cdef int ONE = 1
 cdef double PLUS = 1, MINUS = -1, ZERO = 0
 # An off-diagonal entry of this relative size means that Lanczos has found an invariant subspace.
 cdef double BREAKDOWN = 1e-10
+# Bisection stops at this relative accuracy, which is enough to rank the blocks.
+cdef double BISECTION_ACCURACY = 0.004
 
 
 cdef double exact(double* u, double* d, int n, double* copy) noexcept nogil:
@@ -112,3 +115,30 @@ def longest_step(
                 limit = 1 / value
             at += <Py_ssize_t> n * n
     return limit
+
+
+def steps_by_block(const int[::1] orders, const double[::1] x, const double[::1] d, const double[::1] limits):
+    """For each block, the largest α ≤ its limit with X + αD definite, from below and to a few digits.
+
+    Only the upper triangles are read. A block with the limit 0 costs nothing, and one that reaches its limit costs
+    one factorisation. The others are bisected.
+    """
+    cdef Py_ssize_t block, i, at = 0
+    cdef int n = np.max(orders, initial=1), turn
+    cdef double[::1] work = np.empty(<Py_ssize_t> n * n), steps = np.zeros(orders.shape[0])
+    cdef double trial, outside
+    with nogil:
+        for block in range(orders.shape[0]):
+            n, trial, outside = orders[block], limits[block], limits[block]
+            for turn in range(BISECTIONS):
+                if outside - steps[block] <= BISECTION_ACCURACY * outside:
+                    break
+                for i in range(<Py_ssize_t> n * n):
+                    work[i] = x[at + i] + trial * d[at + i]
+                if factorise_block(&work[0], n):
+                    steps[block] = trial
+                else:
+                    outside = trial
+                trial = (steps[block] + outside) / 2
+            at += <Py_ssize_t> n * n
+    return steps.base

@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.solver.cones.space import Space
+from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.arrays import Floats, Ints
 
 # From this fraction of nonzeros, products with A are quicker from a dense copy.
 DENSE_FRACTION = 0.5
@@ -23,18 +24,23 @@ class Data:
         starts = problem.first_entries[1:]
         cost, rest = slice(starts[0]), slice(starts[0], None)
         upper = space.flat_indices(problem.block, problem.row, problem.col)
-        lower = space.flat_indices(problem.block, problem.col, problem.row)
-        self.C = np.zeros(space.size)
-        self.C[upper[cost]] = self.C[lower[cost]] = problem.value[cost]
 
-        number = np.full(space.size, -1)
-        number[upper[rest]] = lower[rest]
+        def lower(entries: Ints | slice) -> Ints:
+            return space.flat_indices(problem.block[entries], problem.col[entries], problem.row[entries])
+
+        self.C = np.zeros(space.size)
+        self.C[upper[cost]] = self.C[lower(cost)] = problem.value[cost]
+
+        # Each place first gets one of the entries that lie there, and then its number among the places in use.
+        index = np.int32 if len(upper) <= np.iinfo(np.int32).max else np.int64
+        number: Ints = np.full(space.size, -1, index)
+        number[upper[rest]] = np.arange(starts[0], len(upper), dtype=index)
         self.flat_indices = np.flatnonzero(number >= 0)
         self.block_starts = np.searchsorted(self.flat_indices, space.unit_starts[: len(space.orders) + 1])
-        self._mirrors = number[self.flat_indices]
+        self._mirrors = lower(number[self.flat_indices])
         self._weights = np.where(self.flat_indices == self._mirrors, 0.5, 1.0)
         number[self.flat_indices] = np.arange(len(self.flat_indices))
-        entries = problem.value[rest], number[upper[rest]], starts - starts[0]
+        entries = problem.value[rest], number.take(upper[rest]), (starts - starts[0]).astype(index)
         # A copy, since SciPy may sort the values in place.
         self.matrix = sp.csr_array(entries, (self.m, len(self.flat_indices)), copy=True)
         full = self.matrix.nnz > DENSE_FRACTION * self.m * len(self.flat_indices)
@@ -56,6 +62,9 @@ class Data:
     def subtract_adjoint(self, Z: Floats, y: Floats) -> None:
         """Z −= Aᵀy for a symmetric Z, at the cost of A's entries alone."""
         Z[self.flat_indices] = Z[self._mirrors] = Z[self.flat_indices] - self._transpose @ y
+
+    def point(self, X: Floats, y: Floats, S: Floats) -> Point:
+        return Point(self.space.unpack(X), y, self.space.unpack(S))
 
     def rows(self, chosen: slice = slice(None)) -> Floats:
         """The A_i as the rows of a dense array."""

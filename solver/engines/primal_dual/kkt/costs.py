@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from sdpmesh.solver.cones.space import Space
@@ -27,6 +29,9 @@ SINGLE_SOLVE_PASSES = 0.25
 # A QR factorisation runs this many times slower than a matrix product, after this many passes over the scaled A_i.
 QR_SLOWDOWN, QR_PASSES = 2, 10
 
+# Each of a problem's estimates and its solve would find the same structure, so the latest is kept.
+_structures: WeakKeyDictionary[Problem, Structure] = WeakKeyDictionary()
+
 
 class Costs:
     """`blocks` is an iteration without its Schur system, and `product` one product with M that does not form it.
@@ -38,7 +43,9 @@ class Costs:
         space = Space(problem.cones, problem.sizes)
         m, entries, orders = problem.m, len(problem.value), space.orders.astype(float)
         self.bytes = 8.0 * (LIVE_MATRICES * space.size + LIVE_VECTORS * m) + ENTRY_BYTES * entries
-        self.structure = structure = Structure(problem, memory - self.bytes)
+        if problem not in _structures or _structures[problem].memory != memory - self.bytes:
+            _structures[problem] = Structure(problem, memory - self.bytes)
+        self.structure = structure = _structures[problem]
         filled = np.diff(structure.listing.first_entry[structure.listing.first_term])
         cubes = float((orders**3).sum())
         multiply_flops = 2 * float((orders * np.minimum(orders**2, SPARSE_ENTRY_COST * filled)).sum())

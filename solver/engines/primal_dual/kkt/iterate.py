@@ -118,7 +118,7 @@ class Iterate:
         return Iterate(self.data, X, self.y + dual * along.y, S)
 
     def point(self) -> Point:
-        return Point(self.data.space.unpack(self.X), self.y, self.data.space.unpack(self.S))
+        return self.data.point(self.X, self.y, self.S)
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint: `Iterate(data, **state)` restores it."""
