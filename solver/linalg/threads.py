@@ -50,15 +50,27 @@ class _Pools:
         main = self.main()
         for library in self.libraries:
             self.saved.setdefault(library.filepath, library.num_threads)
-            library.set_num_threads(count if library is main else 1)
+            _set_threads(library, count if library is main else 1)
 
     def restore(self) -> None:
         for library in self.libraries:
-            library.set_num_threads(self.saved[library.filepath])
+            _set_threads(library, self.saved[library.filepath])
         self.saved.clear()
 
 
 _pools = _Pools()
+
+
+def _set_threads(library: Any, count: int) -> None:
+    """From threadpoolctl 3.8, only the first thread to set OpenBLAS's count is heeded, until its claim is cleared.
+
+    A Dask worker solves on one thread after another, so we neither respect such a claim nor leave one behind.
+    """
+    clear_claim = getattr(library, "clear_controlling_thread", lambda force: None)
+    with _pools.lock:
+        clear_claim(force=True)
+        library.set_num_threads(count)
+        clear_claim(force=True)
 
 
 @contextmanager
@@ -107,12 +119,12 @@ def blas_threads(count: int) -> Iterator[None]:
     main = _pools.main() if _pools.cores > 1 else None
     before = main.num_threads if main else 0
     if main:
-        main.set_num_threads(min(count, _pools.cores))
+        _set_threads(main, min(count, _pools.cores))
     try:
         yield
     finally:
         if main:
-            main.set_num_threads(min(before, _pools.cores))
+            _set_threads(main, min(before, _pools.cores))
 
 
 def one_large_call(flops: float) -> AbstractContextManager[None]:

@@ -1,5 +1,7 @@
 """`auto`'s choices, its fall-back and its limits."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -11,6 +13,7 @@ from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.planning import plans
 from sdpmesh.solver.engines.primal_dual import mehrotra
+from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.sparse.sparse_cholesky import analyse
 from tests.planted import SHAPES, planted
 
@@ -79,3 +82,17 @@ def test_sizes(text, size):
 def test_bad_options_are_named(given):
     with pytest.raises(sdpmesh.InputError, match=next(iter(given))):
         Options.from_mapping(given)
+
+
+def test_a_solve_sets_blas_threads_although_another_thread_has_set_them():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def solving():
+        with threads.solving(1):
+            return counts()
+
+    with threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        before = counts()
+        assert pool.submit(solving).result() == {1}
+        assert counts() == before
