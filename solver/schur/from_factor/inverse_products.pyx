@@ -8,10 +8,14 @@ Constraint i has the entries starts[i] to starts[i + 1], at (a, b) with a ≥ b.
 
 import numpy as np
 
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport ddot
 
 ctypedef Py_ssize_t index
 ctypedef const Py_ssize_t[::1] indices
+
+cdef enum:
+    DOUBLES_PER_LINE = 8  # of the cache
 
 cdef extern from "vector_loops.h" nogil:
     enum: STRIP
@@ -31,9 +35,19 @@ def add_terms(const double[:, ::1] solved, indices p, indices q, const double[::
     cdef const double *right
     cdef double *target
     cdef double total
+    cdef double[::1] row = np.empty(solved.shape[1])
     with nogil:
         for t in range(p.shape[0]):
             left, right, target = &solved[p[t], 0], &solved[q[t], 0], &out[slot[t], 0] - low[t]
+            if p[t] == q[t] and high[t] - low[t] > len(row) // DOUBLES_PER_LINE:
+                # The gathers below would miss the cache at each line of the row, which a copy streams in far sooner.
+                memcpy(&row[0], left, len(row) * sizeof(double))
+                for i in range(low[t], high[t]):
+                    total = 0
+                    for e in range(starts[i], starts[i + 1]):
+                        total += w[e] * row[a[e]] * row[b[e]]
+                    target[i] += alpha[t] * total
+                continue
             for i in range(low[t], high[t]):
                 total = 0
                 for e in range(starts[i], starts[i + 1]):
