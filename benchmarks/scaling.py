@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from distributed import Client, get_task_stream
 
 from sdpmesh.solver.core.problem import Problem
@@ -88,14 +89,17 @@ def describe(row: Row) -> str:
     )
 
 
-def measure_speedup(name: str, iterations: int | None) -> None:
-    """The one worker keeps the job to itself, which is its quickest way."""
+def quickest(rows: list[Row]) -> Row:
+    return min(rows, key=lambda row: row["seconds"])
+
+
+def measure_speedup(name: str, iterations: int | None, repeats: int) -> None:
+    """The one worker keeps the job to itself, which is its quickest way. The two sides take turns."""
     case = CASES[name]
     problem, options = case.make(), replace(case.options, max_iterations=iterations)
-    with warm_cluster(1, threads=1) as cluster:
-        one = run(cluster, problem, options, "never")
     with warm_cluster(2, threads=1) as cluster:
-        two = run(cluster, problem, options, "always")
+        pairs = [[run(cluster, problem, options, how) for how in ("never", "always")] for _ in range(repeats)]
+    one, two = (quickest([pair[side] for pair in pairs]) for side in (0, 1))
     gain = one["seconds"] / two["seconds"]
     serial = one["seconds"] - one["assembly_seconds"] - one["factorization_seconds"]
     print(f"{name}, one one-thread worker: {describe(one)}\n  two: {describe(two)}")
@@ -133,38 +137,39 @@ def predict(one: Row, two: Row, serial: float) -> None:
 
 
 def measure_counts() -> None:
-    """Dask's own records of one factorisation: the difference between a solve of two iterations and one of three."""
+    """One iterate's tasks in Dask's task stream, and its bytes on the loopback interface, which must be quiet.
+
+    Both are the difference between a solve of two iterations and one of three.
+    """
     problem = torus(70, 70)
-    print(f"One factorisation of order {problem.m}, as Dask counts it and as the model does")
+    print(f"One factorisation of order {problem.m}, as counted and by the model")
     for workers in COUNTED_WORKERS:
         with warm_cluster(workers, threads=1) as cluster, Client(cluster.address, set_as_default=False) as client:
             runs = [_counted(cluster, client, problem, iterations) for iterations in (2, 3)]
         tasks, moved = np.subtract(runs[1], runs[0])
         model = Partition.of(MatrixCost(problem.m, 8, 0.0, 0.0), workers)
         assert model is not None
-        steps = model.tasks - sum(map(len, model.assemblies))
-        print(f"  {workers} workers: {tasks} tasks besides the assembly, model {steps}")
+        print(f"  {workers} workers: {tasks} tasks, model {model.tasks}")
         print(f"    {moved / 1e6:.1f} MB between workers, model {model.bytes_moved / 1e6:.1f} MB")
 
 
 def _counted(cluster: Cluster, client: Client, problem: Problem, iterations: int) -> tuple[int, int]:
     def received() -> int:
-        logs = client.run(lambda dask_worker: [entry["total"] for entry in dask_worker.transfer_incoming_log])
-        return sum(map(sum, logs.values()))
+        return psutil.net_io_counters(pernic=True)["lo"].bytes_recv
 
     before = received()
     with get_task_stream(client) as stream:
         run(cluster, problem, replace(DUAL, max_iterations=iterations), "always")
     names = [task["key"].split("-")[2] for task in stream.data]
-    return sum(name in ("factorise", "update", "triangularsolver") for name in names), received() - before
+    return sum(name in ("factorise", "prepare") for name in names), received() - before
 
 
 def measure_overhead() -> None:
     problem = read(DATA / "gset/G32.txt", Options())
-    local = min(pipeline.solve(problem, DUAL).seconds for _ in range(2))
+    local = min(pipeline.solve(problem, DUAL).seconds for _ in range(3))
     with warm_cluster(2) as cluster:
         always, auto = (
-            min(run(cluster, problem, DUAL, how)["seconds"] for _ in range(2)) for how in ("always", "auto")
+            min(run(cluster, problem, DUAL, how)["seconds"] for _ in range(3)) for how in ("always", "auto")
         )
     print(
         f"G32 in this process {local:.2f} s; on two workers {auto:.2f} s with scatter=auto, {always:.2f} s with always"
@@ -176,7 +181,7 @@ def measure_memory(order: int = 136, workers: int = 4) -> None:
     """Theta of a complete multipartite graph, which takes few iterations. M is nearly all of its memory."""
     part = np.random.default_rng(0).integers(order // 2, size=order)
     problem = lovasz_theta(1.0 * (part[:, None] != part))
-    size, options = 8 * problem.m**2, Options(method="mehrotra", schur="direct")
+    size, options = 8 * problem.m**2, Options(method="mehrotra", schur="direct", presolve=False)
     with warm_cluster(workers) as cluster, Client(cluster.address, set_as_default=False) as client:
         spread = run(cluster, problem, replace(options, memory_limit=size // 2), "auto")
         peak = 1024 * max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values())
@@ -194,13 +199,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=[*CASES, *others], nargs="+", default=[*CASES, *others])
     parser.add_argument("--iterations", type=int, help="stops the timed solves early")
+    parser.add_argument("--repeats", type=int, default=1, help="of each timed solve; the quickest counts")
     arguments = parser.parse_args()
     print(f"{os.cpu_count()} cores")
     for name in arguments.only:
         if name not in ("blocks", "counts", "memory") and not DATA.exists():
             print(f"{name} is skipped: {DATA} is absent")
         elif name in CASES:
-            measure_speedup(name, arguments.iterations)
+            measure_speedup(name, arguments.iterations, arguments.repeats)
         else:
             others[name]()
 

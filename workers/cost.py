@@ -15,15 +15,15 @@ TASK_LATENCY, TASK_SECONDS, ACTOR_SECONDS = 0.005, 0.002, 0.002
 # Bytes a second into or out of one worker: over loopback, and over gigabit Ethernet.
 LOCAL_BANDWIDTH, NETWORK_BANDWIDTH = 1e9, 1e8
 # The solves that an iteration usually makes with one factor.
-SOLVES = 5
+SOLVES = 4
+# Block columns reach this fraction of the rate of one large factorisation, pauses included.
+EFFICIENCY = 0.85
 # The estimates are rough, so scatter only for a clear gain.
 MARGIN = 0.8
 # A worker gets this many block columns, for an even load, while their width stays in the range below. Narrower ones
-# cost more in tasks than they gain, and wider ones keep the other workers waiting for the next panel.
+# cost more in the solves' visits than they gain, and wider ones keep the other workers waiting for the next panel.
 COLUMNS_PER_WORKER = 8
-LEAST_WIDTH, MOST_WIDTH = 360, 1024
-# A task assembles several block columns where one would take less time than this.
-ASSEMBLY_TASK_SECONDS = 0.05
+LEAST_WIDTH, MOST_WIDTH = 320, 1024
 # Besides its own block columns, a worker may hold so many of the others' at once.
 PANELS_IN_TRANSIT = 3
 # Where memory is short, there are this many times as many block columns, so that those panels are small.
@@ -43,7 +43,6 @@ class Partition:
     workers: int
     count: int
     itemsize: int
-    assembly_seconds: float
 
     @classmethod
     def of(cls, cost: MatrixCost, workers: int, capacity: float = math.inf) -> Partition | None:
@@ -51,10 +50,7 @@ class Partition:
         m, workers = cost.m, min(workers, cost.m)
         width = min(MOST_WIDTH, max(LEAST_WIDTH, m / (COLUMNS_PER_WORKER * workers)))
         rounds = max(1, round(m / width / (2 * workers)))
-        options = (
-            cls(m, workers, min(m, 2 * workers * rounds * finer), cost.itemsize, cost.assembly_seconds)
-            for finer in FINER
-        )
+        options = (cls(m, workers, min(m, 2 * workers * rounds * finer), cost.itemsize) for finer in FINER)
         return next((option for option in options if option.worker_bytes <= capacity), None)
 
     def start(self, column: int) -> int:
@@ -79,12 +75,6 @@ class Partition:
         return owned
 
     @cached_property
-    def assemblies(self) -> list[list[list[int]]]:
-        """Each worker's columns in the groups that one task assembles."""
-        size = math.ceil(ASSEMBLY_TASK_SECONDS * self.count / max(self.assembly_seconds, ASSEMBLY_TASK_SECONDS))
-        return [[own[first : first + size] for first in range(0, len(own), size)] for own in self.columns]
-
-    @cached_property
     def runs(self) -> list[tuple[int, list[int]]]:
         """The stretches of consecutive columns that have one owner, with that owner."""
         return [(owner, list(run)) for owner, run in groupby(range(self.count), self.owner)]
@@ -95,9 +85,8 @@ class Partition:
 
     @property
     def tasks(self) -> int:
-        """Of one factorisation: assemblies, panels, updates, and an actor on each worker but the driver's."""
-        updates = sum(max(0, own[-1] - 1) for own in self.columns)
-        return sum(map(len, self.assemblies)) + self.count + updates + self.workers - 1
+        """At one iterate: each worker's part of the factorisation, and all but the driver's prepare for it."""
+        return 2 * self.workers - 1
 
     @property
     def bytes_moved(self) -> int:
@@ -108,11 +97,12 @@ class Partition:
 def matrix_seconds(cost: MatrixCost, partition: Partition, cores: float, bandwidth: float) -> float:
     """One iterate's assembly, factorisation and solves, on workers with that many cores in all."""
     count, workers, transfers = partition.count, partition.workers, partition.bytes_moved / bandwidth
+    shared = (cost.assembly_seconds + cost.factor_seconds) / (EFFICIENCY * cores) + transfers / workers
     # The panels follow one another: each is updated, factorised and sent to all workers by its owner alone.
-    critical_path = 4.5 / count * cost.factor_seconds * workers / cores + transfers + count * TASK_LATENCY
-    factorisation = max(cost.factor_seconds / cores + transfers / workers, critical_path)
-    overhead = partition.tasks * TASK_SECONDS + SOLVES * 2 * (len(partition.runs) - 1) * ACTOR_SECONDS
-    return cost.prepare_seconds + cost.assembly_seconds / cores + factorisation + overhead
+    critical_path = 4.5 / count * cost.factor_seconds * workers / cores + transfers + count * ACTOR_SECONDS
+    visits = 2 * sum(owner != 0 for owner, _ in partition.runs)
+    overhead = 2 * TASK_LATENCY + partition.tasks * TASK_SECONDS + SOLVES * visits * ACTOR_SECONDS
+    return cost.prepare_seconds + max(shared, critical_path) + overhead
 
 
 def round_seconds(seconds: float, bytes_moved: float, cores: float, workers: int, bandwidth: float) -> float:

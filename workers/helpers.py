@@ -43,6 +43,8 @@ class Helper:
     reservation: Future
     store: store.StoreKey
     works: set[int] = field(default_factory=set)
+    actor: Any = None
+    actor_future: Future | None = None
 
 
 class Helpers:
@@ -148,6 +150,21 @@ class Helpers:
         for address, helper in list(self._reserved.items()):
             if helper not in team:
                 self._reserved.pop(address).reservation.release()
+                if helper.actor_future is not None and self.client.status == "running":
+                    # Dask retires no worker that has an actor, and each handle on it holds a future of its own.
+                    self.client.cancel(helper.actor_future, force=True)
+
+    def actors(self, team: Sequence[Helper], kind: type, poll: Poll) -> list[Any]:
+        """Each helper's actor, `kind(the key of its store)`. It lasts as long as the reservation."""
+        if lacking := [helper for helper in team if helper.actor is None]:
+            graph = Graph()
+            keys = [self.task(graph, helper, "actor", partial(kind, helper.store.key)) for helper in lacking]
+            futures = graph.submit(self.client, keys, actors=keys)
+            for helper, future in zip(lacking, futures, strict=True):
+                helper.actor_future = future
+            for helper, actor in zip(lacking, self.gather(futures, team, poll), strict=True):
+                helper.actor = actor
+        return [helper.actor for helper in team]
 
     def task(
         self, graph: Graph, helper: Helper, name: str, function: Callable[..., Any], *inputs: Any, priority: int = 0

@@ -127,8 +127,6 @@ class ClusterScatter:
 
     def close(self) -> None:
         self._preparing = []
-        if self._cholesky:
-            self._cholesky.close()
         self._helpers.close()
 
     def _round(self, operation: Callable[[], T]) -> T:
@@ -161,7 +159,7 @@ class ClusterScatter:
     def _factorise(self, matrix: DenseMatrix, shift: float, here: Columns | None) -> DistributedCholesky | None:
         helpers, started = self._helpers, time.perf_counter()
         if self._cholesky:
-            self._cholesky.close()
+            self._cholesky.replaced = True
         placement = self._await_placement(matrix)
         with helpers.reserve(placement.workers) as team:
             helpers.release_all_but(team)
@@ -169,9 +167,8 @@ class ClusterScatter:
             self._cholesky = cholesky = DistributedCholesky(helpers, team, placement.partition, next(self._serial))
             with helpers.lending(work, iterate, here):
                 definite = cholesky.factorise(work, iterate, state, shift, matrix.poll)
-        assembled = max(started, cholesky.assembled)
-        matrix.count(ASSEMBLY_SECONDS, assembled - started)
-        matrix.count(FACTORIZATION_SECONDS, time.perf_counter() - assembled)
+        matrix.count(ASSEMBLY_SECONDS, cholesky.assembly_seconds)
+        matrix.count(FACTORIZATION_SECONDS, time.perf_counter() - started - cholesky.assembly_seconds)
         for helper, own in zip(team, placement.partition.columns, strict=True):
             self._peak_bytes |= Counter({helper.worker.name: sum(map(placement.partition.size, own))})
         return cholesky if definite else None

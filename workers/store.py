@@ -7,20 +7,26 @@ retires a worker with such a task.
 from __future__ import annotations
 
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from distributed import secede
+from numpy.typing import NDArray
 
 from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.workers import machine
 from sdpmesh.workers.errors import WorkerLost
 from sdpmesh.workers.plugin import SolverPlugin, get_plugin
+
+Bytes = NDArray[np.uint8]
 
 # How soon a store is freed after its release.
 POLL_SECONDS = 0.2
@@ -35,7 +41,23 @@ class Store:
     lock: threading.Lock = field(default_factory=threading.Lock)
     works: dict[int, Any] = field(default_factory=dict)
     prepared: dict[int, tuple[int, Any]] = field(default_factory=dict)  # by work: the iterate, and what it gave
-    matrix: Any = None  # the worker's block columns
+    # The worker's block columns of the matrix with this serial number, and the memory that they lie in.
+    serial: int = -1
+    columns: dict[int, Floats] = field(default_factory=dict)
+    memory: Bytes = field(default_factory=lambda: np.empty(0, np.uint8))
+    actors: dict[bytes, Any] = field(default_factory=dict)  # the other workers', by their pickles
+    _panels: dict[tuple[int, int], Future[Bytes | None]] = field(default_factory=dict)
+
+    def panel(self, serial: int, k: int) -> Future[Bytes | None]:
+        """Column k of that matrix's factor. Another worker may ask for it before this one has heard of the matrix."""
+        return self._panels.setdefault((serial, k), Future())
+
+    def drop_columns(self, serial: int) -> None:
+        """Makes way for that matrix. Whoever still waits for a panel of an earlier one gets None."""
+        self.serial, self.columns = serial, {}
+        for key in [key for key in list(self._panels) if key[0] < serial]:
+            if not (panel := self._panels.pop(key)).done():
+                panel.set_result(None)
 
     def prepare(self, work: int, iterate: int, state: bytes) -> Any:
         if self.prepared.get(work, (None,))[0] != iterate:
@@ -73,7 +95,10 @@ def reserve(key: str) -> None:
         secede()
         while not plugin.is_released(key):
             time.sleep(POLL_SECONDS)
-        del plugin.stores[key]
+        store = plugin.stores.pop(key)
+        with store.lock:
+            store.drop_columns(sys.maxsize)
+        del store
 
 
 def load(where: StoreKey, work: int, kept: set[int], packed: bytes) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections import Counter
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -19,7 +20,7 @@ from sdpmesh.solver.schur.from_blocks import matrix as from_blocks
 from sdpmesh.solver.schur.from_blocks import structure
 from sdpmesh.solver.schur.scatter import DenseMatrix, MatrixCost
 from sdpmesh.workers.cost import Partition
-from sdpmesh.workers.job import Watcher
+from sdpmesh.workers.job import Job, Watcher
 from sdpmesh.workers.plugin import get_plugin
 from tests.workers.stage import (
     SOLVE,
@@ -116,13 +117,14 @@ def test_an_indefinite_matrix_has_no_factor_and_an_earlier_factor_still_solves(c
     assert perform(cluster, failures_and_an_earlier_factor)
 
 
-def test_dask_sees_the_tasks_that_the_model_counts(cluster):
+def test_dask_sees_the_tasks_that_a_result_counts(cluster):
+    job = Job("seen", torus(18, 18), Options(method="dual-barrier", schur="direct", max_iterations=3, set=ALWAYS))
     with Client(cluster.address, set_as_default=False) as client, get_task_stream(client) as stream:
-        perform(cluster, against_numpy, 101, 8)
-    names = [task["key"].split("-")[2] for task in stream.data if task["key"].startswith("sdpmesh-schur-")]
-    counted = [name for name in names if name not in ("load", "reserve")]
-    assert len(counted) == Partition.of(MatrixCost(101, 8, 0.0, 0.0), WORKERS).tasks
-    assert set(counted) == {"assemble", "factorise", "update", "triangularsolver"}
+        counted = cluster.run(job).result["statistics"]["tasks_by_worker"]
+    names = Counter(task["key"].split("-")[2] for task in stream.data if task["key"].startswith("sdpmesh-schur-"))
+    del names["reserve"]
+    assert names.total() == sum(counted.values())
+    assert names["load"] == names["actor"] == WORKERS and names["factorise"] >= 3 * WORKERS
 
 
 def spreading_any_order(options, hooks, problem):
@@ -146,7 +148,9 @@ def test_m_of_twice_a_workers_room_is_factorised_across_the_workers(cluster, met
     part = np.maximum(np.arange(80), 2)
     problem = lovasz_theta(1.0 * (part[:, None] != part))
     room = 8 * problem.m**2 // 2
-    options = Options(method=method, schur="direct", max_iterations=2, memory_limit=process_memory(cluster) + room)
+    limit = process_memory(cluster) + room
+    # Presolve would turn to the other side, which has few constraints.
+    options = Options(method=method, schur="direct", presolve=False, max_iterations=2, memory_limit=limit)
     with pytest.raises(LimitError):
         pipeline.solve(problem, replace(options, memory_limit=int(INTERPRETER_BYTES) + room))
     held = follows_the_local_solve(cluster, problem, options)["statistics"]["panel_bytes_by_worker"].values()
@@ -168,8 +172,8 @@ def arm(module, owner, name, fuse, dask_worker):
 
 PHASES = {
     "assembly": ("sdpmesh.solver.schur.from_factor.column_work", "ProductColumns", "fill"),
-    "factorisation": ("sdpmesh.workers.cholesky", "block_column", "update"),
-    "solve": ("sdpmesh.workers.cholesky", "block_column", "backward"),
+    "factorisation": ("sdpmesh.workers.columns", "block_column", "update"),
+    "solve": ("sdpmesh.workers.columns", "block_column", "backward"),
 }
 
 

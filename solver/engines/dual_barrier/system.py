@@ -245,6 +245,7 @@ class DualSystem:
             if lift is not None:
                 moved = self._move_with_hubs(y, step.mu, lift, least_log_det)
             else:
+                self.operator.expect(y)
                 moved = self.move_to(y, least_log_det(y) if ascent else -math.inf)
             if moved:
                 return alpha

@@ -9,33 +9,23 @@ from cython cimport floating
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk, dtrsm, dtrsv, sgemm, sgemv, ssyrk, strsm, strsv
 from scipy.linalg.cython_lapack cimport dpotrf, spotrf
 
+# BLAS's triangular solve runs at half the rate of its products, so it gets columns of at most this width.
+cdef int LEAF_WIDTH = 64
+
 
 def factorise(floating[:, ::1] column):
     """Replaces the block column by that of L. False where its diagonal block is not positive definite."""
-    cdef int width = column.shape[0], height = column.shape[1], info = 0
-    cdef floating* a = &column[0, 0]
+    cdef bint definite
     with nogil:
-        if floating is double:
-            dpotrf("L", &width, a, &height, &info)
-        else:
-            spotrf("L", &width, a, &height, &info)
-        if info == 0:
-            trsm(c'R', c'T', height - width, width, a, height, a + width, height)
-    return info == 0
+        definite = factorise_in_halves(&column[0, 0], column.shape[0], column.shape[1], column.shape[1])
+    return definite
 
 
 def update(floating[:, ::1] column, const floating[:, ::1] panel):
     """Subtracts from the block column what `panel`, an earlier block column of L, contributes to it."""
     cdef int width = column.shape[0], height = column.shape[1], depth = panel.shape[0], stride = panel.shape[1]
-    cdef floating* a = <floating*> &panel[0, stride - height]
-    cdef floating* c = &column[0, 0]
-    cdef floating minus = -1, plus = 1
     with nogil:
-        if floating is double:
-            dsyrk("L", "N", &width, &depth, &minus, a, &stride, &plus, c, &height)
-        else:
-            ssyrk("L", "N", &width, &depth, &minus, a, &stride, &plus, c, &height)
-        subtract(c'N', c'T', height - width, width, depth, a + width, stride, a, stride, c + width, height)
+        downdate(width, height, depth, <floating*> &panel[0, stride - height], stride, &column[0, 0], height)
 
 
 def forward(floating[:, ::1] column, floating[:, ::1] x):
@@ -56,6 +46,32 @@ def backward(floating[:, ::1] column, floating[:, ::1] x):
     with nogil:
         subtract(c'T', c'N', width, count, height - width, a + width, height, own + width, stride, own, stride)
         trsm(c'L', c'T', width, count, a, height, own, stride)
+
+
+cdef bint factorise_in_halves(floating* a, int width, int height, int lda) noexcept nogil:
+    cdef int info = 0, half = width // 2
+    if width > LEAF_WIDTH:
+        if not factorise_in_halves(a, half, height, lda):
+            return False
+        downdate(width - half, height - half, half, a + half, lda, a + half + <Py_ssize_t>half * lda, lda)
+        return factorise_in_halves(a + half + <Py_ssize_t>half * lda, width - half, height - half, lda)
+    if floating is double:
+        dpotrf("L", &width, a, &lda, &info)
+    else:
+        spotrf("L", &width, a, &lda, &info)
+    if info == 0:
+        trsm(c'R', c'T', height - width, width, a, lda, a + width, lda)
+    return info == 0
+
+
+cdef void downdate(int width, int height, int depth, floating* a, int lda, floating* c, int ldc) noexcept nogil:
+    """c −= a aᵀ in the first columns of the lower triangle, where a is height × depth."""
+    cdef floating minus = -1, plus = 1
+    if floating is double:
+        dsyrk("L", "N", &width, &depth, &minus, a, &lda, &plus, c, &ldc)
+    else:
+        ssyrk("L", "N", &width, &depth, &minus, a, &lda, &plus, c, &ldc)
+    subtract(c'N', c'T', height - width, width, depth, a + width, lda, a, lda, c + width, ldc)
 
 
 cdef void trsm(char side, char trans, int m, int n, floating* a, int lda, floating* b, int ldb) noexcept nogil:

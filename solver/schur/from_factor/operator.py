@@ -21,8 +21,8 @@ from sdpmesh.solver.schur.scatter import DenseMatrix, MatrixCost
 
 # One piece of M has at most this many bytes, which also bounds how long a worker goes on after a stop.
 PIECE_BYTES = 1.6e7
-# The workers start on an iterate ahead of its factorisation where that hides this many seconds, several tasks' worth.
-PREPARE_SECONDS = 0.05
+# The workers start on an iterate ahead of its factorisation where that hides this many seconds, a task's worth.
+PREPARE_SECONDS = 0.005
 
 
 class SchurOperator:
@@ -43,11 +43,15 @@ class SchurOperator:
         self._values: Floats | None = None
         self._state: tuple[Floats, float] = np.zeros(0), ridge
 
+    def expect(self, y: Floats) -> None:
+        """Lets the workers start on the likely next iterate, while this process factorises S there too."""
+        if self.run.scatter and self._cost.prepare_seconds > PREPARE_SECONDS and not np.array_equal(y, self._state[0]):
+            self.run.scatter.prepare(self._matrix(y))
+
     def refresh(self, y: Floats) -> Floats:
         """Moves to y, at which S has just been factorised, and returns A(S⁻¹)."""
         self.y = y.copy()
-        if self.run.scatter and self._cost.prepare_seconds > PREPARE_SECONDS:
-            self.run.scatter.prepare(self._matrix())
+        self.expect(y)
         return self.product.refresh()
 
     def release(self) -> None:
@@ -79,7 +83,8 @@ class SchurOperator:
         columns = ProductColumns(self.product, self.ridge)
         if scatter := spreads(self.run, self._cost):
             self.release()
-            return self._factoriser.factor(partial(scatter.factorise, self._matrix(), here=columns.without_poll()))
+            attempt = partial(scatter.factorise, self._matrix(self.y), here=columns.without_poll())
+            return self._factoriser.factor(attempt)
         with threads.one_large_call(self.m**3 / 3):
             return self._factoriser.factor(self._factoriser.here(DenseStorage(self.m), partial(self._whole, columns)))
 
@@ -91,9 +96,9 @@ class SchurOperator:
             columns.fill(0, self._values.reshape(self.m, self.m))
         return self._values
 
-    def _matrix(self) -> DenseMatrix:
-        if self._state[0] is not self.y or self._state[1] != self.ridge:
-            self._state = self.y, self.ridge
+    def _matrix(self, y: Floats) -> DenseMatrix:
+        if not np.array_equal(y, self._state[0]) or self._state[1] != self.ridge:
+            self._state = y.copy(), self.ridge
         return DenseMatrix(self._work, self._state, self._cost, self.run.poll, self.run.count)
 
     def _pays(self, flops: float, size: float) -> bool:
@@ -109,4 +114,4 @@ class SchurOperator:
 
     def _scattered(self, pieces: list) -> Floats:
         assert self.run.scatter is not None
-        return np.concatenate(self.run.scatter.map(self._work, self._matrix().state, pieces, self.run.poll))
+        return np.concatenate(self.run.scatter.map(self._work, self._matrix(self.y).state, pieces, self.run.poll))
