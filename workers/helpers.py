@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import itertools
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -56,7 +57,8 @@ class Helpers:
         self.plugin, self.own, self.note = plugin, plugin.info(job.key), note
         self.tasks: Counter[str] = Counter()
         self.bytes_moved = 0
-        self._job, self._workers, self._refreshed = job, workers, time.monotonic()
+        self._job, self._workers = job, workers
+        self._started = self._refreshed = time.monotonic()
         self._reserved: dict[str, Helper] = {}
         self._short_of_memory: set[str] = set()
         self._serial = itertools.count()
@@ -80,14 +82,15 @@ class Helpers:
     def present(self) -> list[WorkerInfo]:
         """Those that could compute now, or once their other tasks have ended."""
         own, *others = self.workers()
-        return [own, *(worker for worker in others if worker.running and worker.address not in self._short_of_memory)]
+        others = [worker for worker in others if worker.address not in self._short_of_memory]
+        return [own, *(worker for worker in others if not self._is_leaving(worker))]
 
     def available(self, idle_only: bool) -> list[WorkerInfo]:
         """Those that could compute now. Where none could, tasks have to wait for the driver's own."""
         own, *others = self.present()
         others = [worker for worker in others if not worker.metrics.blocked]
         others = [worker for worker in others if not (idle_only and worker.metrics.jobs)]
-        return others if others and own.metrics.blocked else [own, *others]
+        return others if others and (own.metrics.blocked or self._is_leaving(own)) else [own, *others]
 
     def threads(self, chosen: Sequence[WorkerInfo]) -> list[int]:
         """Each one's threads while these workers compute together."""
@@ -150,18 +153,22 @@ class Helpers:
         for address, helper in list(self._reserved.items()):
             if helper not in team:
                 self._reserved.pop(address).reservation.release()
-                if helper.actor_future is not None and self.client.status == "running":
-                    # Dask retires no worker that has an actor, and each handle on it holds a future of its own.
-                    self.client.cancel(helper.actor_future, force=True)
+                self._drop_actor(helper)
 
     def actors(self, team: Sequence[Helper], kind: type, poll: Poll) -> list[Any]:
-        """Each helper's actor, `kind(the key of its store)`. It lasts as long as the reservation."""
-        if lacking := [helper for helper in team if helper.actor is None]:
+        """Each helper's actor, `kind(the key of its store)`, which lasts with the reservation.
+
+        The driver's own worker has none while it is alone, since Dask declines to retire a worker that has an actor.
+        """
+        if all(map(self.is_own, team)):
+            self._drop_actor(team[0])
+        elif lacking := [helper for helper in team if helper.actor is None]:
             graph = Graph()
             keys = [self.task(graph, helper, "actor", partial(kind, helper.store.key)) for helper in lacking]
             futures = graph.submit(self.client, keys, actors=keys)
             for helper, future in zip(lacking, futures, strict=True):
-                helper.actor_future = future
+                helper.actor_future, address = future, helper.worker.address
+                self.client.subscribe_topic(address, partial(self.plugin.note_worker_event, address))
             for helper, actor in zip(lacking, self.gather(futures, team, poll), strict=True):
                 helper.actor = actor
         return [helper.actor for helper in team]
@@ -256,6 +263,14 @@ class Helpers:
     def close(self) -> None:
         self.release_all_but([])
         self._state = object(), -1, None
+
+    def _drop_actor(self, helper: Helper) -> None:
+        if helper.actor_future is not None and self.client.status == "running":
+            self.client.cancel(helper.actor_future, force=True)  # each handle on the actor holds a future of its own
+        helper.actor = helper.actor_future = None
+
+    def _is_leaving(self, worker: WorkerInfo) -> bool:
+        return not worker.running or self.plugin.asked_to_retire.get(worker.address, -math.inf) > self._started
 
     def _check(self, team: Sequence[Helper]) -> None:
         usable = {(worker.address, worker.metrics.pid) for worker in self.available(idle_only=False)}

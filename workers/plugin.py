@@ -43,6 +43,7 @@ class SolverPlugin(WorkerPlugin):
         self.worker = worker
         self.jobs: dict[str, RunningJob] = {}
         self.stores: dict[str, Any] = {}
+        self.asked_to_retire: dict[str, float] = {}  # by address, when Dask last declined to retire a helper
         self._executing: dict[Any, float] = {}  # since when each task has had a thread
         self._released: set[Any] = set()
         self._closing = False
@@ -63,6 +64,11 @@ class SolverPlugin(WorkerPlugin):
             self._executing[key] = time.monotonic()
         else:
             self._executing.pop(key, None)
+
+    def note_worker_event(self, address: str, event: tuple[float, Any]) -> None:
+        """Jobs leave a worker that Dask has declined to retire, so that the next request succeeds."""
+        if isinstance(event[1], dict) and event[1].get("action") == "could-not-retire":
+            self.asked_to_retire[address] = time.monotonic()
 
     def is_released(self, key: str) -> bool:
         """Whether nobody will get this running task's result."""

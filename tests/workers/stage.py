@@ -4,7 +4,7 @@ import os
 import signal
 import socket
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import psutil
@@ -15,6 +15,7 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
+from sdpmesh.solver.schur.scatter import DenseMatrix, MatrixCost
 from sdpmesh.workers.job import Job, Watcher
 from sdpmesh.workers.plugin import get_plugin
 
@@ -152,3 +153,26 @@ def interrupt(cluster, problem, options, gate, action, number=4, **callbacks):
 
     job = Job("gated", Script(_gated, problem, number, gate), options, checkpoint_seconds=0.0)
     return cluster.run(job, Watcher(on_note=on_note, **callbacks)).result
+
+
+@dataclass
+class Given:
+    """A source whose state is M itself."""
+
+    M: np.ndarray | None = None
+
+    def prepare(self, state):
+        return Given(state)
+
+    def fill(self, start, out):
+        out[:] = np.triu(self.M[start : start + len(out), start:]) + np.tril(np.full(out.shape, np.nan), -1)
+
+
+def definite(m, seed=0):
+    root = np.random.default_rng(seed).standard_normal((m, 2 * m))
+    return root @ root.T
+
+
+def factorise(scatter, M, shift=0.0, itemsize=8):
+    matrix = DenseMatrix(Given(), M, MatrixCost(len(M), itemsize, 0.0, 0.0), lambda: None, lambda name, amount: None)
+    return scatter.factorise(matrix, shift, None)

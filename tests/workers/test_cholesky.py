@@ -3,7 +3,7 @@
 import os
 import signal
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -18,7 +18,7 @@ from sdpmesh.solver.models.maxcut import torus
 from sdpmesh.solver.models.theta import lovasz_theta
 from sdpmesh.solver.schur.from_blocks import matrix as from_blocks
 from sdpmesh.solver.schur.from_blocks import structure
-from sdpmesh.solver.schur.scatter import DenseMatrix, MatrixCost
+from sdpmesh.solver.schur.scatter import MatrixCost
 from sdpmesh.workers.cost import Partition
 from sdpmesh.workers.job import Job, Watcher
 from sdpmesh.workers.plugin import get_plugin
@@ -27,6 +27,8 @@ from tests.workers.stage import (
     WORKERS,
     Script,
     blocks,
+    definite,
+    factorise,
     first_time,
     follows_the_local_solve,
     perform,
@@ -35,29 +37,6 @@ from tests.workers.stage import (
 )
 
 ALWAYS = {"scatter": "always"}
-
-
-@dataclass
-class Given:
-    """A source whose state is M itself."""
-
-    M: np.ndarray | None = None
-
-    def prepare(self, state):
-        return Given(state)
-
-    def fill(self, start, out):
-        out[:] = np.triu(self.M[start : start + len(out), start:]) + np.tril(np.full(out.shape, np.nan), -1)
-
-
-def definite(m, seed=0):
-    root = np.random.default_rng(seed).standard_normal((m, 2 * m))
-    return root @ root.T
-
-
-def factorise(scatter, M, shift=0.0, itemsize=8):
-    matrix = DenseMatrix(Given(), M, MatrixCost(len(M), itemsize, 0.0, 0.0), lambda: None, lambda name, amount: None)
-    return scatter.factorise(matrix, shift, None)
 
 
 def against_numpy(options, hooks, m, itemsize):
@@ -154,7 +133,7 @@ def test_m_of_twice_a_workers_room_is_factorised_across_the_workers(cluster, met
     with pytest.raises(LimitError):
         pipeline.solve(problem, replace(options, memory_limit=int(INTERPRETER_BYTES) + room))
     held = follows_the_local_solve(cluster, problem, options)["statistics"]["panel_bytes_by_worker"].values()
-    assert max(held) < room / 2 and len(held) == WORKERS
+    assert max(held) < room <= sum(held)
 
 
 def arm(module, owner, name, fuse, dask_worker):

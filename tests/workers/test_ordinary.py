@@ -1,5 +1,6 @@
 """Jobs on a user's own Dask cluster, which adapts, retires workers and has other work."""
 
+import itertools
 import os
 import signal
 import sys
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -22,7 +24,7 @@ from sdpmesh.workers.cluster import ATTEMPTS, Cluster
 from sdpmesh.workers.errors import JobFailed
 from sdpmesh.workers.job import Job, Watcher
 from tests.support import ROOT
-from tests.workers.stage import SOLVE, TINY, Script, blocks, interrupt, perform, until
+from tests.workers.stage import SOLVE, TINY, Script, blocks, definite, factorise, interrupt, perform, until
 
 DIRECT = Options(method="dual-barrier", schur="direct", tolerance=1e-2, set={"scatter": "always"})
 
@@ -153,6 +155,28 @@ def test_retirements_do_not_fail_a_job_that_progresses(cluster):
         result = cluster.run(job, Watcher(on_note=lambda note: cluster.wait() or retire(note))).result
     assert result["status"] == "optimal"
     assert sum(note.endswith("was lost") for note in result["notes"]) == ATTEMPTS + 1
+
+
+def factorising_until(options, hooks, gate):
+    M = definite(30)
+    for count in itertools.count():
+        np.testing.assert_allclose(factorise(hooks.scatter, M)(M[0]), np.eye(30)[0], atol=1e-10)
+        if count == 0:
+            hooks.on_note(str(os.getpid()))
+        if gate.exists():
+            return hooks.scatter.workers
+
+
+def test_a_worker_that_holds_block_columns_can_be_retired_by_asking_again(cluster, tmp_path):
+    with Client(cluster.address, set_as_default=False) as client:
+
+        def retire_a_helper(note):
+            if note.isdecimal():
+                helper = min(address for address, pid in client.run(os.getpid).items() if pid != int(note))
+                until(lambda: client.retire_workers([helper], close_workers=True))
+                (tmp_path / "gate").touch()
+
+        assert perform(cluster, factorising_until, tmp_path / "gate", watcher=Watcher(on_note=retire_a_helper)) >= 2
 
 
 def test_a_failed_job_ends_the_command_with_a_message(monkeypatch, capsys, cluster, tmp_path):
