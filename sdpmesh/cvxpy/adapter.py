@@ -15,6 +15,7 @@ from cvxpy.utilities.psd_utils import TriangleKind
 from sdpmesh.cli.report import IterationTable, note
 from sdpmesh.cvxpy.program import ConeProgram, cone_program
 from sdpmesh.cvxpy.translation import Translation
+from sdpmesh.solver.core.memo import Memo
 from sdpmesh.solver.core.result import Result, Status
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
@@ -50,6 +51,13 @@ class Sdpmesh(ConicSolver):
         Options.from_mapping(options)
         self._settings = {"url": url, "key": key, **options}
 
+    def __eq__(self, other: object) -> bool:
+        """CVXPY compiles a model anew for a solver that differs from the last one."""
+        return isinstance(other, Sdpmesh) and type(other) is type(self) and other._settings == self._settings
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     def name(self) -> str:
         return "SDPMESH"
 
@@ -71,7 +79,13 @@ class Sdpmesh(ConicSolver):
         options.pop("use_quad_obj", None)  # meant for CVXPY itself
         solve = partial(_solve, options.pop("url"), options.pop("key"), verbose)
         program = cone_program(data)
-        translation, result = solve(program, options)
+        if solver_cache is not None and data[names.PARAM_PROB].parameters:
+            memo = solver_cache.setdefault(self.name(), Memo())
+            with memo.solving():
+                translation, result = solve(program, options)
+            result.statistics["reused_analyses"] = memo.reused
+        else:
+            translation, result = solve(program, options)
         if result.status == Status.DUAL_INFEASIBLE:
             # The ray makes the model unbounded only if the model has a feasible point.
             feasibility = solve(replace(program, c=np.zeros_like(program.c)), options)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, cho_solve, lapack
 
+from sdpmesh.solver.core.memo import arrays_of, remembered
 from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
 
@@ -53,6 +54,10 @@ def unit_rows(matrix: Sparse) -> tuple[Sparse, Floats]:
 
 def row_basis(matrix: Sparse) -> RowBasis | None:
     """For a CSR matrix of unit rows, not all zero. None where the factor would cost too much."""
+    return remembered(("row basis", *arrays_of(matrix)), partial(_basis, matrix))
+
+
+def _basis(matrix: Sparse) -> RowBasis | None:
     m, counts = matrix.shape[0], np.bincount(matrix.indices, minlength=matrix.shape[1])
     budget = FILL_LIMIT * matrix.nnz
     pairs = float(counts @ counts)

@@ -21,7 +21,7 @@ from sdpmesh.solver.core.operators import combination
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Convention, Problem
 from sdpmesh.solver.linalg.arrays import Bools, Floats
-from sdpmesh.solver.presolve.elimination import Roles, System, eliminate, restore_multipliers, restore_variables
+from sdpmesh.solver.presolve.elimination import Elimination, Roles, System
 from sdpmesh.solver.presolve.packing import Packing
 from sdpmesh.solver.presolve.reduction import Reduction, counted
 
@@ -37,26 +37,53 @@ def apply(problem: Problem, tolerance: float) -> Reduction | None:
     # A larger block of X is known only on its problem's pattern, which substitution would change.
     if unknowns(problem) < FEW_UNKNOWNS or problem.sizes[is_matrix(problem.cones)].max(initial=0) > DENSE_ORDER:
         return None
-    best: Side | None = None
-    least = unknowns(problem)
+    substituted = _substituted(problem)
+    return _switched(problem, SWITCH_GAIN * unknowns(substituted.problem if substituted else problem)) or substituted
+
+
+def _substituted(problem: Problem) -> Reduction | None:
+    count = unknowns(problem)
     # Substituting a free variable takes out two unknowns, and substituting a nonnegative one takes out one.
-    if 2 * (least - problem.m) + _short_rows(problem) >= (1 - SUBSTITUTION_GAIN) * least:
-        side: Side = PrimalSide(problem)
-        if side.unknowns <= SUBSTITUTION_GAIN * least:
-            best, least = side, side.unknowns
-    # Without dependent constraints, the other side has at least this many unknowns. Those are sought only later.
-    coordinates = Packing(problem.cones, problem.sizes, is_matrix(problem.cones) & (problem.sizes % 2 == 0)).size
-    if coordinates - problem.m <= SWITCH_GAIN * least:
-        hermitian = hermitian_blocks(problem)
-        if Packing(problem.cones, problem.sizes, hermitian).size - problem.m <= SWITCH_GAIN * least:
-            side = DualSide(problem, hermitian)
-            best = side if side.unknowns <= SWITCH_GAIN * least else best
-    if best is None:
+    if 2 * (count - problem.m) + _short_rows(problem) < (1 - SUBSTITUTION_GAIN) * count:
         return None
-    swaps = isinstance(best, DualSide)
-    note = "solved the equalities and changed sides" if swaps else "eliminated the variables that equalities tie or fix"
-    note += f", which leaves {counted(best.problem.m, 'constraint')} of {problem.m:,}"
-    return Reduction(best.problem, best.invert, note, objective_offset=best.offset, swaps=swaps)
+    side = PrimalSide(problem)
+    if side.unknowns > SUBSTITUTION_GAIN * count:
+        return None
+    note = _note("eliminated the variables that equalities tie or fix", problem, side)
+    return Reduction(side.problem, side.invert, note, objective_offset=side.offset)
+
+
+def _switched(problem: Problem, most: float) -> Reduction | None:
+    """The other side, if it has at most so many unknowns."""
+
+    def degrees_of_freedom(hermitian: Bools) -> int:
+        """The other side has at least this many unknowns, unless constraints are dependent."""
+        return Packing(problem.cones, problem.sizes, hermitian).size - problem.m
+
+    if degrees_of_freedom(is_matrix(problem.cones) & (problem.sizes % 2 == 0)) > most:
+        return None
+    hermitian = hermitian_blocks(problem)
+    if degrees_of_freedom(hermitian) > max(problem.m, most):
+        return None
+    side = DualSide(problem, hermitian)
+    if side.unknowns <= most:
+        note = _note("solved the equalities and changed sides", problem, side)
+        return Reduction(side.problem, side.invert, note, objective_offset=side.offset, swaps=True)
+    # Ties that give X the real form of a Hermitian matrix are gone after a second change of sides.
+    if not (hermitian := hermitian_blocks(side.problem)).any():
+        return None
+    back = DualSide(side.problem, hermitian)
+    if back.unknowns > most:
+        return None
+    note = _note("dropped the ties that keep a Hermitian block's real form", problem, back)
+    offset = back.offset - side.offset
+    return Reduction(
+        back.problem, lambda point, ray: side.invert(back.invert(point, ray), ray), note, objective_offset=offset
+    )
+
+
+def _note(action: str, given: Problem, side: Side) -> str:
+    return f"{action}, which leaves {counted(side.problem.m, 'constraint')} of {given.m:,}"
 
 
 def unknowns(problem: Problem) -> int:
@@ -66,7 +93,7 @@ def unknowns(problem: Problem) -> int:
 
 def _short_rows(problem: Problem) -> int:
     """The constraints that may fix a nonnegative scalar, or tie it to one other variable."""
-    starts = np.searchsorted(problem.matrix, np.arange(1, problem.m + 2, dtype=problem.matrix.dtype))
+    starts = problem.first_entries[1:]
     (short,) = np.nonzero(np.isin(np.diff(starts), (1, 2)))
     first, last = (problem.cones[problem.block[at]] for at in (starts[short], starts[short + 1] - 1))
     return int(np.count_nonzero((first == Cone.DIAGONAL) | (last == Cone.DIAGONAL)))
@@ -78,12 +105,12 @@ class Side(ABC):
     def __init__(self, packing: Packing, system: System, first_choice: Bools) -> None:
         free = packing.in_cone(Cone.FREE)
         roles = Roles(free, packing.in_cone(Cone.DIAGONAL), packing.is_nonnegative(), first_choice)
-        self._packing, (self._system, self._rounds) = packing, eliminate(system, roles)
+        self._packing, self._elimination = packing, Elimination(system, roles)
+        self._system, self.offset = self._elimination.system, self._elimination.offset
         A, b, c = self._system.A, self._system.b, self._system.c
         self._rows = np.flatnonzero((np.diff(A.indptr) > 0) | (b != 0))
         self._is_kept = ~(free | roles.scalar) | (np.bincount(A.indices, minlength=len(c)) > 0) | (c != 0)
         self.unknowns = len(self._rows) + int(np.count_nonzero(free & self._is_kept))
-        self.offset = self._system.offset
 
     @cached_property
     def problem(self) -> Problem:
@@ -111,7 +138,7 @@ class Side(ABC):
         count, (v, s), y = np.count_nonzero(self._is_kept), np.zeros((2, self._packing.size)), 0 * self._system.b
         v[self._is_kept], y[self._rows] = self._reduced.pack(point.X)[:count], point.y
         s[self._is_kept] = self._reduced.pack(combination(self.problem, 0.0, point.y) if ray else point.S)[:count]
-        return restore_variables(self._rounds, v, ray=ray), restore_multipliers(self._rounds, y, ray=ray), s
+        return self._elimination.variables(v, ray=ray), self._elimination.multipliers(y, ray=ray), s
 
 
 class PrimalSide(Side):

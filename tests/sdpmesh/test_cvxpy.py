@@ -168,6 +168,74 @@ def test_parameters_and_complex_variables():
         assert model.solve(solver=solver) == pytest.approx(-abs(weight.value) / 2, abs=1e-5)
 
 
+def hermitian(n, seed):
+    return symmetric(n, seed) + 1j * (np.triu(symmetric(n, seed + 1), 1) - np.tril(symmetric(n, seed + 1), -1))
+
+
+@pytest.mark.parametrize("written", ["hermitian", "attribute", "plain"])
+def test_a_hermitian_variable_costs_a_row_for_each_constraint(written):
+    X = cp.Variable(
+        (9, 9), hermitian=written == "hermitian", complex=written != "hermitian", PSD=written == "attribute"
+    )
+    constraints = [cp.trace(X) == 1, X[0, 1] == 0.1j] + [X >> 0] * (written != "attribute")
+    constraints += [X == X.H] * (written == "plain")
+    problem = arriving(cp.Problem(cp.Minimize(cp.real(cp.trace(hermitian(9, 0) @ X))), constraints))
+    assert (problem.m, problem.sizes.tolist()) == (3, [18])
+
+
+def test_complex_values_and_duals(either_side):
+    H, X = hermitian(5, 0), cp.Variable((5, 5), hermitian=True)
+    cone, trace = X >> 0, cp.real(cp.trace(X)) == 1
+    model, (values, vectors) = cp.Problem(cp.Minimize(cp.real(cp.trace(H @ X))), [cone, trace]), np.linalg.eigh(H)
+    assert model.solve(solver=Sdpmesh()) == pytest.approx(values[0], rel=1e-6)
+    np.testing.assert_allclose(X.value, np.outer(vectors[:, 0], vectors[:, 0].conj()), atol=1e-5)
+    np.testing.assert_allclose(cone.dual_value, H - values[0] * np.eye(5), atol=1e-5)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_dual_of_a_symmetric_equality_is_symmetric(is_complex, either_side):
+    C = hermitian(4, 0) if is_complex else symmetric(4, 0)
+    Q = np.linalg.qr(C)[0]
+    X = cp.Variable((4, 4), hermitian=is_complex, symmetric=not is_complex)
+    fixed = Q @ np.diag([2.0] * 4) @ Q.conj().T == X  # Its zeros are rounding errors, which are not symmetric.
+    cost = cp.trace(C @ X)
+    cp.Problem(cp.Minimize(cp.real(cost) if is_complex else cost), [fixed, X >> 0]).solve(solver=Sdpmesh())
+    np.testing.assert_allclose(fixed.dual_value, -C, atol=1e-6)
+
+
+def test_the_dual_of_a_symmetric_inequality_is_symmetric(either_side):
+    X, C = cp.Variable((3, 3), symmetric=True), np.abs(symmetric(3, 0))
+    bound = X >= 1
+    cp.Problem(cp.Minimize(cp.trace(C @ X)), [bound, X <= 2]).solve(solver=Sdpmesh())
+    np.testing.assert_allclose(bound.dual_value, C, atol=1e-5)
+
+
+@pytest.mark.parametrize(("misfit", "status"), [(1e-13, "optimal"), (1e-5, "infeasible")])
+def test_an_equation_that_repeats_others(misfit, status):
+    x = cp.Variable(4)
+    model = cp.Problem(cp.Minimize(0), [x == [0.1, 0.2, -0.7, 0.4], cp.sum(x) == misfit])
+    model.solve(solver=Sdpmesh())
+    assert model.status == status
+
+
+def test_new_parameters_reuse_the_analysis():
+    X, C = cp.Variable((12, 12), PSD=True), cp.Parameter((12, 12), symmetric=True)
+    x, lowest, weight = cp.Variable(), cp.Parameter(), cp.Parameter()
+    cost = cp.Minimize(cp.sum(cp.multiply(C, X)) + x)
+    model, compiled = cp.Problem(cost, [weight * cp.trace(X) == 1, x >= lowest, x + cp.trace(X) >= 0]), []
+    # A far bound is no safe pivot, and a new weight is a new A, so neither can use what came before.
+    for seed, (lowest.value, weight.value, is_reused) in enumerate(
+        [(1, 1, False), (2, 1, True), (-1e4, 1, False), (-2e4, 1, True), (-2e4, 2, False)]
+    ):
+        C.value = symmetric(12, seed)
+        expected = np.linalg.eigvalsh(C.value)[0] / weight.value + max(lowest.value, -1 / weight.value)
+        assert model.solve(solver=Sdpmesh()) == pytest.approx(expected, abs=1e-5)
+        assert bool(model.solver_stats.extra_stats.statistics["reused_analyses"]) == is_reused
+        compiled.append(model.get_problem_data(Sdpmesh())[2][-1]["var_id"])
+    assert len(set(compiled)) == 1
+    assert Sdpmesh(tolerance=1e-5) != Sdpmesh()
+
+
 def test_options_reach_the_solve(capsys):
     model = mixed_model()
     with pytest.warns(UserWarning, match="inaccurate"):

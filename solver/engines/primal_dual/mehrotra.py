@@ -53,6 +53,8 @@ AMPLE_ROOM = 2.0
 OVERSHOOT = 0.1
 # Where an iteration takes less than these nominal seconds, the last point is centred with up to so many steps.
 CHEAP, CENTRING_STEPS = 1e-3, 3
+# Second-order cones come from least squares, where the variables matter more than the value, so centring may cost more.
+CHEAP_WITH_CONES = 1e-2
 # The predictor's step only sets σ, so it is estimated to no more than this accuracy.
 PREDICTOR_ACCURACY = 5e-3
 # An extra corrector saves about a twentieth of an iteration. One is allowed for each time that the factorisation costs
@@ -188,7 +190,7 @@ def _iteration(
                 monitor.run.note(f"iteration {monitor.run.iterations + 1} failed: {error}")
                 return None
             step = None
-    if kkt.costs.blocks + kkt.costs.double < CHEAP:
+    if kkt.costs.blocks + kkt.costs.double < (CHEAP_WITH_CONES if len(point.data.space.cone_sizes) else CHEAP):
         moved = _centred(moved, kkt, monitor)
     length, details = min(step.primal, step.dual), step.details
     if guard:
