@@ -1,7 +1,7 @@
-"""Hermitian blocks in their real form.
+"""Recognises the blocks whose data are real forms [[R, −J], [J, R]] of Hermitian matrices, whoever wrote them so.
 
-H = R + iJ is semidefinite exactly when its real form [[R, −J], [J, R]] is. Where C and all A_i have that form, X need
-not be made to have it: averaging the entries that ought to agree keeps X semidefinite, and keeps its inner products.
+X need not be made to have that form there. Averaging the entries that ought to agree keeps X semidefinite, and keeps
+its inner products with the data.
 """
 
 from __future__ import annotations

@@ -13,8 +13,9 @@ from sdpmesh.solver.engines.interface import Engine, Prospect
 @dataclass(frozen=True)
 class Method:
     module: str  # within `engines`
-    # The reductions that do not suit it. By default it would only have to split the free variables that `pairs` makes.
-    unsuited: frozenset[str] = frozenset({"pairs"})
+    # The reductions that do not suit it. By default it would only have to split the free variables that `pairs` makes,
+    # and it gains nothing from the sparse M that `cliques` makes.
+    unsuited: frozenset[str] = frozenset({"pairs", "cliques"})
     # `auto` weighs the methods that have a rank, the lowest first.
     auto_rank: int | None = None
     # Whether `auto` tries its direct mode when all else has stalled, since it is the most accurate.
@@ -34,7 +35,7 @@ METHODS = {
     "large-update": Method("primal_dual.path_following.large_update"),
     "low-rank": Method(
         "low_rank.method",
-        unsuited=frozenset({"pairs", "faces", "sides"}),
+        unsuited=frozenset({"pairs", "faces", "sides", "cliques"}),
         screening="low_rank.screening",
         has_schur_system=False,
     ),

@@ -133,10 +133,12 @@ def _best_of(
 def _with_faces(run: VerifyingRun, problem: Problem) -> Attempt:
     attempt = solve_presolved(run, problem, _skipped(run))
     is_near = attempt.best is not None and attempt.best.worst <= NEAR_MISS * run.tolerance
-    if not attempt.gave_up or is_near or "faces" not in run.presolved.names:
+    doubtful = [name for name in ("faces", *RESHAPING) if name in run.presolved.names]
+    if not attempt.gave_up or is_near or not doubtful:
         return attempt
-    run.note("presolve: facial reduction fell short of the tolerance, so solving without it too")
-    whole = solve_again(run, problem, {*_skipped(run), "faces"})
+    what = "facial reduction" if doubtful == ["faces"] else "the reformulation"
+    run.note(f"presolve: {what} fell short of the tolerance, so solving without it too")
+    whole = solve_again(run, problem, {*_skipped(run), *doubtful})
     return _concluded(run, whole, better(attempt.best, whole.best))
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.forms import Block, as_dense
+from sdpmesh.solver.core.hermitian import hermitian_blocks
 from sdpmesh.solver.core.operators import entry_rows, scaled_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.units import units_of
-from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.arrays import Floats, ranges
 from sdpmesh.solver.presolve.reduction import Reduction, with_entries
 
 
@@ -24,7 +25,7 @@ def apply(problem: Problem, tolerance: float) -> Reduction | None:
     units = units_of(problem, math.inf)
     if units.is_uniform:
         return None
-    (row, col), d = entry_rows(problem), units.rows
+    (row, col), d = entry_rows(problem), _keeping_real_forms(problem, units.rows)
     scaled = _boosted(replace(problem, value=problem.value * d[row] * d[col]), units.boosts)
     # b and C get the size 1 here already, since the reductions that follow compare them with the A_i.
     of_C = float(np.abs(scaled.value[scaled.matrix == 0]).max(initial=0)) or 1.0
@@ -38,6 +39,16 @@ def apply(problem: Problem, tolerance: float) -> Reduction | None:
         return Point(X, point.y * of_C / norms, S)
 
     return Reduction(scaled, invert, "changed to units in which the data are of like size", of_b * of_C)
+
+
+def _keeping_real_forms(problem: Problem, d: Floats) -> Floats:
+    """The two halves of a Hermitian block get the same units, so that later reductions can still recognise it."""
+    blocks, d = np.flatnonzero(hermitian_blocks(problem)), d.copy()
+    half = problem.sizes[blocks] // 2
+    upper = ranges(problem.offsets[blocks], half)
+    lower = upper + np.repeat(half, half)
+    d[upper] = d[lower] = np.sqrt(d[upper] * d[lower])
+    return d
 
 
 def _boosted_numbers(problem: Problem, boosts: Floats) -> list[int]:

@@ -7,11 +7,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.operators import combination
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.presolve import (
     basic_cones,
+    cliques,
     dependent,
     faces,
     free,
@@ -26,8 +28,10 @@ from sdpmesh.solver.presolve import (
 )
 from sdpmesh.solver.presolve.reduction import Reduction
 
+# `cliques` needs the user's own units, in which a network's constraints add up to zero.
 # A face leaves dependent constraints, a split leaves scalars, and pairs leave free variables that may be dependent.
 REDUCTIONS: dict[str, Callable[[Problem, float], Reduction | None]] = {
+    "cliques": cliques.apply,
     "rescaling": rescaling.apply,
     "basic_cones": basic_cones.apply,
     "untouched": untouched.apply,
@@ -41,8 +45,8 @@ REDUCTIONS: dict[str, Callable[[Problem, float], Reduction | None]] = {
     "unconstrained": unconstrained.apply,
     "scaling": scaling.apply,
 }
-# Those that make a problem of another build, on which the ones from `untouched` on run once more.
-RESHAPING = ("sides",)
+# These make a problem of another build, which may be the harder one to solve accurately.
+RESHAPING = ("cliques", "sides")
 # No engine can do without these, so they run even where presolve is turned off.
 REQUIRED = ("basic_cones", "unconstrained")
 
@@ -87,11 +91,15 @@ def presolve(problem: Problem, tolerance: float, skipped: Collection[str] = ()) 
     """The presolved problem is in basic cones and has m ≥ 1. `skipped` names the reductions to leave out."""
     presolved = Presolved(problem)
     names = [name for name in REDUCTIONS if name in REQUIRED or name not in skipped]
+    # Only `pairs` is worth waiting for, and the search for a face is slow among thousands of ties.
+    if "sides" in names and not ((problem.cones == Cone.DIAGONAL) | (problem.sizes == 1)).any():
+        names.remove("sides")
+        names.insert(names.index("basic_cones") + 1, "sides")
     again, waiting = names[names.index("basic_cones") + 1 :], names
     while waiting:
         name, *waiting = waiting
         if reduction := REDUCTIONS[name](presolved.problem, tolerance):
             presolved = Presolved(problem, (*presolved.reductions, reduction), (*presolved.names, name))
-            if name in RESHAPING:
+            if name == "sides":  # The new problem has rows, faces and pairs of its own.
                 waiting = again = [other for other in again if other != name]
     return presolved

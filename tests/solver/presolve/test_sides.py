@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.core.real_form import complex_form, real_form
 from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
@@ -120,3 +121,26 @@ def test_general_constraints_stay_as_they_are():
     rng, shape = np.random.default_rng(0), [("semidefinite", 11)]
     dense = planted_on(shape, rng.standard_normal((60, 66)) @ coordinates(shape), "optimal", None, rng)
     assert "sides" not in presolved(dense).names
+
+
+@pytest.mark.parametrize("written", ["with ties", "as an inequality"])
+def test_the_real_form_of_a_hermitian_matrix_takes_no_rows_to_keep(written):
+    rng, n = np.random.default_rng(0), 9
+    square = rng.standard_normal((n, n)) + 1j * rng.standard_normal((n, n))
+    H, picks = square + square.conj().T, coordinates([("semidefinite", 2 * n)])
+    means = np.array([real_form(complex_form(pick.reshape(2 * n, 2 * n))).ravel() for pick in picks])
+    cost, trace, least = real_form(H).ravel(), np.eye(2 * n).ravel(), np.linalg.eigvalsh(H)[0]
+
+    def distinct(rows):
+        rows = rows[rows.any(axis=1)]
+        return np.unique(rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1), None] + 0.0, axis=0)
+
+    if written == "with ties":
+        A = np.vstack([trace, distinct(picks - means)])
+        dense = Dense([("semidefinite", 2 * n)], cost, A, np.eye(len(A))[0], objective=least)
+    else:
+        basis = distinct(means)
+        A, C = np.column_stack([basis @ trace, -basis]), np.eye(1 + 4 * n * n)[0]
+        dense = Dense([("free", 1), ("semidefinite", 2 * n)], C, A, -basis @ cost, objective=-least)
+    assert presolved(dense).problem.m == 1 < n * n <= len(dense.b)
+    dense.check(dense.solve())
