@@ -9,7 +9,7 @@ K is a product of blocks. A `Convention` turns results back into the signs and w
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -39,6 +39,14 @@ class Convention:
 SDPA = Convention(swapped=True, sign=-1.0, vector_sign=-1.0)
 
 
+@dataclass(frozen=True)
+class Embedding:
+    """The parts of a problem that are the real forms of the author's complex ones. Results give those as complex."""
+
+    blocks: tuple[int, ...] = ()
+    multipliers: bool = False  # whether the second half of the constraints are the imaginary parts of the first
+
+
 class Model(Protocol):
     """What a problem was built from, such as a graph. It can answer in the user's own terms."""
 
@@ -64,6 +72,7 @@ class Problem:
     value: Floats
     convention: Convention = Convention()
     model: Model | None = None
+    embedding: Embedding = Embedding()
 
     @classmethod
     def from_entries(
@@ -93,13 +102,15 @@ class Problem:
     ) -> Problem:
         """Minimise (or maximise) C•X subject to A[i]•X = b[i], with X in the cones.
 
-        C is one block or a list of blocks, each a symmetric matrix or a vector, dense or sparse. A holds one such
-        value for each constraint, with None for a zero block. A may also be one m-row matrix, whose row i holds the
-        blocks of A[i] flattened and joined. `cones` names each block's kind: semidefinite (the default for a
-        matrix), diagonal (the default for a vector), free, second-order or rotated.
+        C is one block or a list of blocks, each a symmetric or Hermitian matrix or a vector, dense or sparse. A holds
+        one such value for each constraint, with None for a zero block. A may also be one m-row matrix, whose row i
+        holds the blocks of A[i] flattened and joined. `cones` names each block's kind: semidefinite (the default for a
+        matrix), hermitian, diagonal (the default for a vector), free, second-order or rotated. A block of X is complex
+        where its data are, and then A•X is the real part of Σ conj(A_jk) X_jk.
         """
         convention = Convention(sign=-1.0, vector_sign=-1.0) if maximize else Convention()
-        return cls.from_entries(*table_from_arrays(C, A, b, cones, maximize=maximize), convention)
+        table, complex_blocks = table_from_arrays(C, A, b, cones, maximize=maximize)
+        return replace(cls.from_entries(*table, convention), embedding=Embedding(complex_blocks))
 
     @property
     def m(self) -> int:

@@ -49,7 +49,11 @@ class Result:
     X: list[Any] = field(default_factory=list, repr=False)  # blocks, as in a Point
     y: Floats = field(default_factory=lambda: np.zeros(0), repr=False)  # with the input's own sign
     S: list[Any] = field(default_factory=list, repr=False)
-    factors: dict[int, Floats] = field(default_factory=dict, repr=False)  # V with X[k] = V Vᵀ, where the method had one
+    factors: dict[int, Floats] = field(default_factory=dict, repr=False)  # V with X[k] = V Vᴴ, where the solve had one
+
+    @property
+    def is_complex(self) -> bool:
+        return any(np.iscomplexobj(part) for part in (self.y, *self.S))
 
     def to_dict(self) -> dict[str, Any]:
         """The result object, ready for JSON. The point and the answer's arrays go to solution files instead."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sdpmesh.solver.core.complex_points import complex_point, factors_of, is_complex
 from sdpmesh.solver.core.factored import Factored, FactoredMatrix
 from sdpmesh.solver.core.forms import Block, as_dense, form_of
 from sdpmesh.solver.core.operators import combination, zero_blocks
@@ -37,11 +38,14 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
             answer = problem.model.answer(best.point, run.options.seed)
     if best.chain:
         run.statistics["certificate_chain"] = [constraint + 1 for constraint in best.chain]
-    X = [_for_users(problem, number, block) for number, block in enumerate(best.point.X)]
+    point = complex_point(best.point, problem.embedding)
+    X = [_for_users(problem, number, block) for number, block in enumerate(point.X)]
     partial = [number + 1 for number, block in enumerate(X) if form_of(block).is_partial]
     if partial:
         run.statistics["chordal_blocks"] = partial
         run.note(f"X is given on a chordal pattern only in block {', '.join(map(str, partial))}")
+    if real := [str(number + 1) for number in problem.embedding.blocks if not is_complex(X[number])]:
+        run.note(f"X is too large for an array in block {', '.join(real)}, so it is given there in real form")
     run.statistics.setdefault("factorization", "scipy")
     run.statistics.setdefault("cg_iterations", 0)
     run.statistics["tasks_by_worker"] = run.hooks.scatter.tasks_by_worker() if run.hooks.scatter else {}
@@ -60,9 +64,9 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
         notes=tuple(run.notes),
         answer=answer,
         X=X,
-        y=convention.vector_sign * best.point.y + 0.0,
-        S=[_for_users(problem, number, block) for number, block in enumerate(best.point.S)],
-        factors={number: block.factor for number, block in enumerate(best.point.X) if isinstance(block, Factored)},
+        y=convention.vector_sign * point.y + 0.0,
+        S=[_for_users(problem, number, block) for number, block in enumerate(point.S)],
+        factors=factors_of(best.point, problem.embedding),
     )
 
 

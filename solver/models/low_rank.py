@@ -25,7 +25,7 @@ PROBES = 16
 
 @dataclass(frozen=True, eq=False)
 class LowRank:
-    """X ≈ factor · factorᵀ. `error` is ‖X − factor · factorᵀ‖ / ‖X‖ in the Frobenius norm, on random vectors."""
+    """X ≈ factor · factorᴴ. `error` is ‖X − factor · factorᴴ‖ / ‖X‖ in the Frobenius norm, on random vectors."""
 
     factor: Floats
     error: float
@@ -52,7 +52,7 @@ def low_rank(X: Any, tolerance: float = 1e-5, *, max_rank: int = 500, seed: int 
         factor = _leading_factor(multiply, rng.standard_normal((n, width)))[:, :max_rank]
         rest, errors = images.copy(), [1.0]
         for column in factor.T:
-            rest -= np.outer(column, column @ probes)
+            rest -= np.outer(column, column.conj() @ probes)
             errors.append(float(np.linalg.norm(rest)) / size)
             if errors[-1] <= tolerance:
                 break
@@ -75,6 +75,6 @@ def _leading_factor(multiply: Any, start: Floats) -> Floats:
     basis = start
     for _ in range(POWER_STEPS):
         basis = la.qr(multiply(basis), mode="economic", check_finite=False)[0]
-    values, vectors = la.eigh(basis.T @ multiply(basis), check_finite=False)
+    values, vectors = la.eigh(basis.conj().T @ multiply(basis), check_finite=False)
     keep = np.flatnonzero(values > 0)[::-1]
     return basis @ (vectors[:, keep] * np.sqrt(values[keep]))

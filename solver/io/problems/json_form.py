@@ -6,10 +6,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from sdpmesh.solver.cones.registry import CONE_NAMES, CONES
+from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.registry import CONE_NAMES, CONES, is_matrix
 from sdpmesh.solver.core import limits
 from sdpmesh.solver.core.errors import InputError
-from sdpmesh.solver.core.problem import Convention, Problem
+from sdpmesh.solver.core.hermitian import hermitian_blocks
+from sdpmesh.solver.core.problem import Convention, Embedding, Problem
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.io.problems.entries import checked_entries, numbered_from_one
 from sdpmesh.solver.io.problems.json_fields import check_fields, choice, numbers, shown
@@ -17,7 +19,8 @@ from sdpmesh.solver.io.problems.json_models import MODELS, model_problem
 from sdpmesh.solver.io.text.decoding import Text
 from sdpmesh.solver.io.text.output import joined, write_rows
 
-VERSION = 1
+# Version 2 added the field `complex`. A real problem is written as version 1.
+VERSION = 2
 # Python's objects for a document take about this many times its text.
 _BYTES_PER_CHARACTER = 25
 
@@ -51,8 +54,8 @@ def read(text: Text, options: Options) -> Any:
         from sdpmesh.solver.io.problems.sdlcp_json import from_json
 
         return from_json(document)
-    if (version := document.get("version", VERSION)) != VERSION:
-        raise InputError(f"the problem has version {shown(version)}, and this sdpmesh reads version {VERSION}")
+    if (version := document.get("version", VERSION)) not in range(1, VERSION + 1):
+        raise InputError(f"the problem has version {shown(version)}, and this sdpmesh reads up to version {VERSION}")
     if kind in MODELS:
         return model_problem(document, options)
     return _from_matrices(document) if "C" in document else _from_entries(document, options)
@@ -66,7 +69,10 @@ def write(problem: Any, file: IO[bytes]) -> list[str]:
         return []
     names = {cone: name for name, cone in CONE_NAMES.items()}
     shape = zip(problem.cones.tolist(), problem.sizes.tolist(), strict=True)
-    head: dict[str, Any] = {"type": "sdp", "version": VERSION, "convention": asdict(problem.convention)}
+    head: dict[str, Any] = {"type": "sdp", "version": 1, "convention": asdict(problem.convention)}
+    if (embedding := problem.embedding) != Embedding():
+        head["version"] = VERSION
+        head["complex"] = {"blocks": [number + 1 for number in embedding.blocks], "multipliers": embedding.multipliers}
     head["blocks"] = [{"cone": names[cone], "size": size} for cone, size in shape]
     if describe := getattr(problem.model, "document", None):
         head["model"] = describe()
@@ -104,7 +110,7 @@ def _from_matrices(document: dict[str, Any]) -> Problem:
 
 
 def _from_entries(document: dict[str, Any], options: Options) -> Problem:
-    check_fields(document, "an SDP", ("blocks", "b", "entries"), ("sense", "convention", "model"))
+    check_fields(document, "an SDP", ("blocks", "b", "entries"), ("sense", "convention", "model", "complex"))
     if not isinstance(document["blocks"], list) or not document["blocks"]:
         raise InputError("blocks must be a list with at least one block")
     cones, sizes = np.array([_block(block, at) for at, block in enumerate(document["blocks"], 1)]).T
@@ -119,6 +125,10 @@ def _from_entries(document: dict[str, Any], options: Options) -> Problem:
         value[matrix == 0] *= -1
         convention = Convention(sign=-1.0, vector_sign=-1.0)
     problem = Problem.from_entries(cones, sizes, b, matrix, block, row, col, value, convention)
+    if "complex" in document:
+        if "model" in document:
+            raise InputError("give model or complex, not both")
+        return replace(problem, embedding=_embedding(document["complex"], problem))
     if "model" not in document:
         return problem
     built = model_problem(document["model"], options)
@@ -139,6 +149,17 @@ def _block(block: Any, number: int) -> tuple[int, int]:
         raise InputError(f"the size of block {number} must be a whole number, {least} or more, not {shown(size)}")
     limits.check_count(min(size, 10**300), limits.MAX_ORDER, f"the size of block {number}")
     return cone, size
+
+
+def _embedding(given: Any, problem: Problem) -> Embedding:
+    check_fields(given, "complex", (), ("blocks", "multipliers"))
+    blocks, multipliers = numbers(given.get("blocks", []), "complex's blocks"), given.get("multipliers", False)
+    if not isinstance(multipliers, bool) or (multipliers and problem.m % 2):
+        raise InputError("in complex, multipliers must be false, or true with an even number of constraints")
+    is_vector = ~is_matrix(problem.cones) & (problem.cones != Cone.DIAGONAL) & (problem.sizes % 2 == 0)
+    if len(wrong := np.setdiff1d(blocks, 1 + np.flatnonzero(hermitian_blocks(problem) | is_vector))):
+        raise InputError(f"complex lists block {wrong[0]:g}, which is not the real form of a complex block")
+    return Embedding(tuple((np.unique(blocks).astype(int) - 1).tolist()), multipliers)
 
 
 def _convention(given: Any) -> Convention:

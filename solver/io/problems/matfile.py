@@ -15,7 +15,7 @@ import numpy as np
 from sdpmesh.solver.core import limits
 from sdpmesh.solver.core.errors import InputError, LimitError
 from sdpmesh.solver.core.sizes import format_size
-from sdpmesh.solver.linalg.arrays import Floats, Ints
+from sdpmesh.solver.linalg.arrays import Ints
 
 HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -34,13 +34,12 @@ Element = tuple[int, memoryview]
 
 @dataclass(frozen=True)
 class Matrix:
-    """The nonzeros of a dense or sparse array. Of a complex one, only the real parts."""
+    """The nonzeros of a dense or sparse array. The values are complex only if one has an imaginary part."""
 
     shape: tuple[int, int]
     row: Ints
     col: Ints
-    value: Floats
-    complex: bool = False
+    value: Any
 
 
 def variables(data: bytes) -> dict[str, Any]:
@@ -113,29 +112,36 @@ class _Reader:
             named = zip(fields, parts[5:], strict=True)
             return name, {field.decode("latin-1"): self._array(part, depth + 1)[1] for field, part in named}
         if kind == _SPARSE:
-            entries = self._sparse(parts[3:], height, width, logical=bool(flags & _LOGICAL_FLAG))
-        else:
-            entries = self._dense(parts[3], height, width)
-        imaginary = bool(flags & _COMPLEX_FLAG and self._numbers(parts[-1]).any())
-        return name, Matrix((height, width), *entries, imaginary)
+            return name, Matrix((height, width), *self._sparse(parts[3:], height, width, flags))
+        return name, Matrix((height, width), *self._dense(self._values(parts[3:], flags), height, width))
 
-    def _dense(self, part: Element, height: int, width: int) -> tuple[Ints, Ints, Floats]:
-        values = self._numbers(part)
+    def _values(self, parts: list[Element], flags: int) -> Any:
+        """The real parts come first, and then the imaginary ones."""
+        real = self._numbers(parts[0])
+        if not (flags & _COMPLEX_FLAG and (imaginary := self._numbers(parts[1])).any()):
+            return real
+        limits.check_memory(16 * len(real), "reading the MAT-file")
+        values = real.astype(complex)
+        values.imag = imaginary.reshape(real.shape)
+        return values
+
+    def _dense(self, values: Any, height: int, width: int) -> tuple[Ints, Ints, Any]:
         if len(values) != height * width:
             raise ValueError
         limits.check_memory(_BYTES_PER_ENTRY * int(np.count_nonzero(values)), "reading the MAT-file")
         flat_indices = np.flatnonzero(values)
         col, row = np.divmod(flat_indices, max(height, 1))
-        return row, col, values[flat_indices].astype(float)
+        return row, col, values[flat_indices].astype(np.result_type(values, float))
 
-    def _sparse(self, parts: list[Element], height: int, width: int, logical: bool) -> tuple[Ints, Ints, Floats]:
+    def _sparse(self, parts: list[Element], height: int, width: int, flags: int) -> tuple[Ints, Ints, Any]:
         rows, starts = self._integers(parts[0]), self._integers(parts[1])[: width + 1]
         count = int(starts[width])
         if starts[0] != 0 or count > len(rows) or (starts[1:] < starts[:-1]).any():
             raise ValueError
         row = rows[:count].astype(np.int64)
         # MATLAB labels a logical matrix's bytes as doubles.
-        value = np.ones(count) if logical else self._numbers(parts[2])[:count].astype(float)
+        value = np.ones(count) if flags & _LOGICAL_FLAG else self._values(parts[2:], flags)[:count]
+        value = value.astype(np.result_type(value, float))
         if len(value) != count or row.min(initial=0) < 0 or row.max(initial=-1) >= height:
             raise ValueError
         used = np.flatnonzero(starts[1:] != starts[:-1])

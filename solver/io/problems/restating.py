@@ -4,7 +4,7 @@ import numpy as np
 
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix, is_separable
-from sdpmesh.solver.core.problem import SDPA, Convention, Problem
+from sdpmesh.solver.core.problem import SDPA, Convention, Embedding, Problem
 from sdpmesh.solver.core.restating import as_matrix_inequality
 
 
@@ -24,6 +24,10 @@ def for_sedumi(problem: Problem) -> tuple[Problem, list[str]]:
 
 def _without_offset(problem: Problem, target: Convention, name: str) -> tuple[Problem, list[str]]:
     convention, notes = problem.convention, []
+    if problem.embedding != Embedding():
+        notes.append(
+            "the problem is complex: the file holds its real form, in which complex blocks have twice the size"
+        )
     if convention.sign != target.sign:
         notes.append(f"{name} states the problem with the opposite sign: the file's optimum is minus the original's")
     if convention.swapped != target.swapped:

@@ -14,6 +14,7 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.io.problems.matfile import Matrix, variables
 from sdpmesh.solver.io.problems.restating import for_sedumi
+from sdpmesh.solver.io.problems.sedumi_complex import COMPLEX_FIELDS, complex_problem
 from sdpmesh.solver.io.text.lines import is_whole
 from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 
@@ -21,7 +22,7 @@ from sdpmesh.solver.linalg.arrays import Floats, Ints, starts_of
 FIELDS = {"f": Cone.FREE, "l": Cone.DIAGONAL, "q": Cone.SECOND_ORDER, "r": Cone.ROTATED, "s": Cone.SEMIDEFINITE}
 _ONE_BLOCK = (Cone.FREE, Cone.DIAGONAL)
 _NOT_SOLVED = {
-    **dict.fromkeys(("xcomplex", "ycomplex", "scomplex", "z"), "complex data is"),
+    "z": "Hermitian blocks other than those of K.s that K.scomplex lists are",
     **dict.fromkeys(("e", "ep", "ed"), "exponential cones are"),
     "p": "power cones are",
 }
@@ -41,21 +42,30 @@ def read(data: bytes, options: Options) -> Problem:
 
     # SeDuMi takes A either way round. The name decides only where it is square.
     if A.shape[0] == length and (A.shape[1] != length or name == "At"):
-        A = Matrix(A.shape[::-1], A.col, A.row, A.value)
+        A = Matrix(A.shape[::-1], A.col, A.row, A.value.conj())
     if A.shape[1] != length and A.shape != (0, 0):
         raise InputError(f"K describes {length} variables, but {name} has shape {A.shape}")
     m = A.shape[0]
     limits.check_shape([], [], m, len(A.value) + len(b.value), f"{name}: ")
-    right = np.zeros(m)
+    right = np.zeros(m, b.value.dtype)
     right[_positions(b, m, "b", f"{name} has {m} constraints")] = b.value
 
     flat_index = np.append(_positions(c, length, "c", f"K describes {length} variables"), A.col)
-    matrix, value = np.append(np.zeros(len(c.value), int), A.row + 1), np.append(c.value, A.value)
+    matrix, value = np.append(np.zeros(len(c.value), int), A.row + 1), np.append(c.value, A.value.conj())
     block = np.searchsorted(starts, flat_index, side="right") - 1
     col, row = np.divmod(flat_index - starts[block], sizes[block])
     col = np.where(is_matrix(cones[block]), col, row)
     # Only a matrix's symmetric part acts on X, so mirror entries are averaged.
-    return Problem.from_entries(cones, sizes, right, matrix, block, row, col, np.where(row == col, value, value / 2))
+    entries = matrix, block, row, col, np.where(row == col, value, value / 2)
+    K = found.get("K", {})
+    listed = {key: _matrix(K, key, "K.").value for key in COMPLEX_FIELDS if key in K}
+    if any(map(len, listed.values())):
+        return complex_problem(cones, sizes.astype(np.int64), right, entries, listed)
+    if unlisted := [key for key, part in ((name, A), ("b", b), ("c", c)) if np.iscomplexobj(part.value)]:
+        raise InputError(
+            f"{unlisted[0]} is complex, but K has no {', '.join(COMPLEX_FIELDS)} to say which variables are"
+        )
+    return Problem.from_entries(cones, sizes, right, *entries)
 
 
 def write(problem: Problem, file: IO[bytes]) -> list[str]:
@@ -103,12 +113,12 @@ def _matrix(found: dict[str, Any], name: str, owner: str = "") -> Matrix:
         raise InputError(f"the MAT-file has no {name}; SeDuMi's format needs A (or At), b, c and K")
     if not isinstance(matrix, Matrix):
         raise InputError(f"{owner}{name} must be a numeric matrix")
-    if matrix.complex:
-        raise InputError(f"complex data is not supported, and {owner}{name} is complex")
+    if owner and np.iscomplexobj(matrix.value):
+        raise InputError(f"{owner}{name} must be real")
     bad = np.flatnonzero(~np.isfinite(matrix.value))
     if len(bad):
         raise InputError(f"{owner}{name}({matrix.row[bad[0]] + 1}, {matrix.col[bad[0]] + 1}) is {matrix.value[bad[0]]}")
-    limits.check_magnitude(matrix.value, owner + name)
+    limits.check_magnitude(np.abs(matrix.value), owner + name)
     return matrix
 
 

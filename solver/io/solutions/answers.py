@@ -29,7 +29,8 @@ def write_answer(result: Result, target: Target) -> None:
 
 def write_factors(result: Result, target: Target) -> dict[int, LowRank]:
     """An npz archive with `factor1` and `error1` for block 1, and so on for each semidefinite block."""
-    blocks = [Factored(result.factors[k]) if k in result.factors else block for k, block in enumerate(result.X)]
+    real = {k: Factored(factor) for k, factor in result.factors.items() if not np.iscomplexobj(factor)}
+    blocks = [real.get(k, block) for k, block in enumerate(result.X)]
     found = {number: low_rank(block) for number, block in enumerate(blocks, 1) if len(block.shape) == 2}
     arrays: dict[str, Any] = {
         f"{name}{number}": value for number in found for name, value in vars(found[number]).items()
@@ -60,5 +61,7 @@ def _tables(result: Result) -> Iterator[Iterable[Iterable[Any]]]:
             yield zip(repeat(name), columns, (answer["right"] @ left).tolist())
     elif "variables" in answer:
         yield [("variable", "value"), *enumerate(answer["variables"].tolist())]
+    elif np.iscomplexobj(result.y):
+        yield [("index", "real", "imaginary"), *((k, y.real, y.imag) for k, y in enumerate(result.y.tolist(), 1))]
     else:
         yield [("index", "value"), *enumerate(result.y.tolist(), 1)]

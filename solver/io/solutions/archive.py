@@ -3,12 +3,14 @@
 import json
 import os
 import zipfile
+from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.solver.core import limits
+from sdpmesh.solver.core.complex_points import is_complex
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.factored import Factored, FactoredMatrix
 from sdpmesh.solver.core.forms import is_dense
@@ -17,8 +19,8 @@ from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.core.result import Result, Status
 from sdpmesh.solver.linalg.arrays import Floats, Sparse, starts_of
 
-# Version 2 added factored blocks. A result without one is written as version 1, which older releases read.
-VERSION = 2
+# Version 2 added factored blocks, and version 3 complex ones. A result is written in the oldest version that holds it.
+VERSION = 3
 VECTOR, DENSE, SPARSE, PARTIAL, FACTORED = range(5)
 _CSR = ("data", "indices", "indptr")
 _PARTS = ("entries", "slack", "middle")
@@ -29,9 +31,19 @@ _LEAST_SPARSE, _SPARSE_DIVISOR = 1000, 4
 Arrays = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class _ComplexFactor:
+    factor: Any
+
+    def dense(self) -> Any:
+        product = self.factor @ self.factor.conj().T
+        return (product + product.conj().T) / 2
+
+
 def write_archive(result: Result, file: IO[bytes]) -> None:
     answer: Arrays = {f"answer_{name}": value for name, value in result.answer.items() if isinstance(value, np.ndarray)}
-    head: Arrays = {"version": VERSION if result.factors else 1, "result": json.dumps(result.to_dict()), "y": result.y}
+    version = VERSION if result.is_complex else 2 if result.factors else 1
+    head: Arrays = {"version": version, "result": json.dumps(result.to_dict()), "y": result.y}
     np.savez(file, **head, **_packed("X", result.X, result.factors), **_packed("S", result.S, {}), **answer)
 
 
@@ -62,8 +74,8 @@ def _result(archive: Any) -> Result:
     fields["status"], fields["notes"] = Status(fields["status"]), tuple(fields["notes"])
     fields["answer"] |= {name.removeprefix("answer_"): archive[name] for name in archive if name.startswith("answer_")}
     X, S = _unpacked("X", archive), _unpacked("S", archive)
-    factors = {number: block.factor for number, block in enumerate(X) if isinstance(block, Factored)}
-    X = [block.dense() if type(block) is Factored else block for block in X]
+    factors = {number: block.factor for number, block in enumerate(X) if isinstance(block, Factored | _ComplexFactor)}
+    X = [block.dense() if type(block) in (Factored, _ComplexFactor) else block for block in X]
     return Result(**fields, X=X, y=archive["y"], S=S, factors=factors)
 
 
@@ -89,6 +101,8 @@ def _packed(name: str, blocks: list[Any], factors: dict[int, Floats]) -> Arrays:
             arrays |= _csr_arrays(f"{name}{number}_entries", block)
         layout.append((kind, block.shape[0]))
     values = dense[0] if len(dense) == 1 else np.concatenate([np.zeros(0), *dense])
+    if np.iscomplexobj(values):
+        arrays[f"{name}_is_complex"] = np.array([is_complex(block) for block in blocks])
     if len(values) > _LEAST_SPARSE and _SPARSE_DIVISOR * np.count_nonzero(values) < len(values):
         arrays[f"{name}_places"] = flat_indices = np.flatnonzero(values)
         values = values[flat_indices]
@@ -104,10 +118,11 @@ def _unpacked(name: str, archive: Any) -> list[Any]:
     kinds, orders = archive[f"{name}_layout"].T
     starts = starts_of(np.select([kinds == VECTOR, kinds == DENSE], [orders, orders**2]))
     values = archive[name]
+    stays_complex = archive[f"{name}_is_complex"] if np.iscomplexobj(values) else np.zeros(len(kinds), bool)
     limits.check_memory(8 * np.sum(orders[(kinds == FACTORED) & (orders <= DENSE_ORDER)] ** 2), "reading the solution")
     if f"{name}_places" in archive:
-        limits.check_memory(8 * int(starts[-1]), "reading the solution")
-        values, given = np.zeros(starts[-1]), values
+        limits.check_memory(values.itemsize * int(starts[-1]), "reading the solution")
+        values, given = np.zeros(starts[-1], np.result_type(values, float)), values
         values[archive[f"{name}_places"]] = given
 
     def csr(number: int, part: str, order: int) -> Sparse:
@@ -125,16 +140,19 @@ def _unpacked(name: str, archive: Any) -> list[Any]:
         elif kind == SPARSE:
             blocks.append(csr(number, "entries", order))
         else:
-            blocks.append(values[starts[number - 1] : starts[number]].reshape((order,) * (1 + kind)))
+            block = values[starts[number - 1] : starts[number]].reshape((order,) * (1 + kind))
+            blocks.append(block if stays_complex[number - 1] else np.ascontiguousarray(block.real))
     return blocks
 
 
-def _factored(name: str, order: int, archive: Any) -> Factored:
+def _factored(name: str, order: int, archive: Any) -> Factored | _ComplexFactor:
     factor = archive[f"{name}_factor"]
     if factor.ndim != 2 or len(factor) != order:
         raise ValueError(f"{name}_factor does not have {order} rows")
     if order <= DENSE_ORDER:
-        return Factored(factor)
+        return _ComplexFactor(factor) if np.iscomplexobj(factor) else Factored(factor)
+    if np.iscomplexobj(factor):
+        raise ValueError(f"{name}_factor is complex, and has over {DENSE_ORDER} rows")
     row, col = archive[f"{name}_pattern"].astype(np.int32, casting="safe")
     if not ((row >= 0) & (row <= col) & (col < order)).all():
         raise ValueError(f"{name}_pattern has an entry outside the upper triangle")

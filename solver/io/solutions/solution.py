@@ -3,22 +3,25 @@
 import io
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from sdpmesh.solver.core.complex_points import real_point
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.forms import Block, Triplets, form_of, is_dense
+from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.result import Result, plain
 from sdpmesh.solver.io.solutions.archive import read_archive, write_archive
 from sdpmesh.solver.io.text.output import PACKERS, ROWS_AT_ONCE, Target, format_of, joined, write_rows, writing
 from sdpmesh.solver.io.text.source import unpacked_once
 
 FORMATS = ("sol", "npz", "json")
-JSON_VERSION = 1
+# Version 2 added complex arrays. A result without one is written as version 1.
+JSON_VERSION = 2
 # Blocks up to this order are listed in one piece, and larger ones a few rows at a time.
 _SMALL_ORDER = 200
 
@@ -41,15 +44,17 @@ def read_solution(source: str | os.PathLike[str] | IO[bytes]) -> Result:
 
 
 def _write_sol(result: Result, file: IO[bytes]) -> None:
-    file.write(joined(result.y, b" ") + b"\n")
-    for kind, blocks in ((1, result.S), (2, result.X)):
+    """The layout has no complex numbers, so a complex result is written as that of the problem's real form."""
+    point = real_point(Point(result.X, result.y, result.S))
+    file.write(joined(point.y, b" ") + b"\n")
+    for kind, blocks in ((1, point.S), (2, point.X)):
         for numbers, pieces in _batches(blocks):
             row, col, value = (np.concatenate(column) for column in zip(*pieces, strict=True))
             block = np.repeat(numbers, [len(piece[2]) for piece in pieces])
             write_rows(file, [np.full(len(row), kind), block, row + 1, col + 1], value.astype(float, copy=False))
 
 
-def _batches(blocks: list[Block]) -> Iterator[tuple[list[int], list[Triplets]]]:
+def _batches(blocks: Sequence[Block]) -> Iterator[tuple[list[int], list[Triplets]]]:
     """Pieces with their blocks' numbers, gathered so that thousands of small blocks take few writes."""
     numbers, pieces, count = [], [], 0
     for number, block in enumerate(blocks, 1):
@@ -86,7 +91,12 @@ def _upper_mask(order: int) -> Any:
 
 
 def _write_json(result: Result, file: IO[bytes]) -> None:
-    document = {"version": JSON_VERSION, **result.to_dict(), "answer": result.answer, "y": result.y}
+    document = {
+        "version": JSON_VERSION if result.is_complex else 1,
+        **result.to_dict(),
+        "answer": result.answer,
+        "y": result.y,
+    }
     _dump({**document, "X": [_block(part) for part in result.X], "S": [_block(part) for part in result.S]}, file)
     file.write(b"\n")
 
@@ -101,7 +111,9 @@ def _block(block: Block) -> Any:
 
 def _dump(value: Any, file: IO[bytes]) -> None:
     """JSON, a row at a time, so that a large matrix never becomes Python objects."""
-    if isinstance(value, dict):
+    if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        _dump({"real": value.real.copy(), "imaginary": value.imag.copy()}, file)
+    elif isinstance(value, dict):
         file.write(b"{")
         for at, (name, item) in enumerate(value.items()):
             file.write(b"%b%b: " % (b", " * bool(at), json.dumps(name).encode()))

@@ -47,7 +47,7 @@ def test_a_complementarity_problem_is_read_and_written(tmp_path):
         (JSON[:-3], "line 1, column"),
         ("[" * 100_000, "nested too deeply"),
         ("[[1]]", "must be an object"),
-        (JSON.replace("{", '{"version": 2, ', 1), "has version 2, and this sdpmesh reads version 1"),
+        (JSON.replace("{", '{"version": 3, ', 1), "has version 3, and this sdpmesh reads up to version 2"),
         (JSON.replace("{", '{"b": [], ', 1), "the field 'b' twice"),
         (JSON.replace('"b"', '"rhs"'), "unknown field 'rhs'"),
         (JSON.replace("1.5", "NaN"), "item 1 of b holds nan"),

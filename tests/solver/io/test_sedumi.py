@@ -80,8 +80,11 @@ def test_scipy_reads_what_is_written(tmp_path):
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({"A": A * 1j}, "complex data is not supported"),
-        ({"K": {"l": 1, "s": 2, "scomplex": 1}}, "complex data is not supported (K.scomplex)"),
+        ({"A": A * 1j}, "A is complex, but K has no scomplex"),
+        ({"K": {"l": 1, "s": 2, "scomplex": 2}}, "K.scomplex must hold whole numbers from 1 to 1, not 2"),
+        ({"K": {"l": 1, "s": 2, "ycomplex": 1j}}, "K.ycomplex must be real"),
+        ({"K": {"l": 1, "s": 2, "xcomplex": 1}}, "K.xcomplex lists entry 1, which is nonnegative"),
+        ({"K": {"l": 1, "s": 2, "scomplex": 1}, "b": 1j}, "b(1) is complex, but K.ycomplex does not list it"),
         ({"K": {"l": 2, "ep": 1}}, "exponential cones are not supported"),
         ({"K": {"s": 2}}, "K describes 4 variables, but A has shape (1, 5)"),
         ({"K": {"l": 1, "s": 1.5}}, "K.s must hold whole numbers"),

@@ -80,10 +80,10 @@ def test_names_stay_text_in_the_answer(result):
 
 def test_a_newer_a_pickled_or_a_damaged_solution_is_refused(result, tmp_path):
     arrays = dict(np.load(written(result, "npz")))
-    np.savez(tmp_path / "newer.npz", **arrays | {"version": 3})
+    np.savez(tmp_path / "newer.npz", **arrays | {"version": 4})
     np.savez(tmp_path / "pickled.npz", **arrays | {"y": np.array([{}])})
     (tmp_path / "short.npz").write_bytes(written(result, "npz").read()[:999])
-    for name, message in {"newer": "version 3", "pickled": "damaged", "short": "damaged", "absent": "cannot"}.items():
+    for name, message in {"newer": "version 4", "pickled": "damaged", "short": "damaged", "absent": "cannot"}.items():
         with pytest.raises(sdpmesh.InputError, match=message):
             sdpmesh.read_solution(tmp_path / f"{name}.npz")
 
