@@ -18,8 +18,11 @@ from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.schur.scatter import DenseMatrix, MatrixCost
 from sdpmesh.workers.job import Job, Watcher
 from sdpmesh.workers.plugin import get_plugin
+from tests.support import ROOT
 
 WORKERS = 3
+# For a child's environment. The caller's own path stays, since it may hold another version of Dask.
+IMPORTING_ROOT = {"PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))}
 SOLVE = pipeline.solve
 # min x subject to x·I − [[1, 2], [2, 1]] ⪰ 0, which is 3.
 TINY = b"1\n1\n2\n1\n0 1 1 1 1\n0 1 1 2 2\n0 1 2 2 1\n1 1 1 1 1\n1 1 2 2 1\n"

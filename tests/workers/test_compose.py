@@ -12,7 +12,7 @@ import yaml
 
 from sdpmesh.client import Client
 from tests.support import ROOT
-from tests.workers.stage import blocks, free_port, until
+from tests.workers.stage import IMPORTING_ROOT, blocks, free_port, until
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]
@@ -52,7 +52,7 @@ class Stack:
     def keywords(self, name):
         (self.folder / name).mkdir(exist_ok=True)
         variables = {key: defaults(value) for key, value in SERVICES[name].get("environment", {}).items()}
-        return {"cwd": self.folder / name, "env": os.environ | variables | {"PYTHONPATH": str(ROOT)}}
+        return {"cwd": self.folder / name, "env": os.environ | variables | IMPORTING_ROOT}
 
     def start(self, name):
         return self.spawn(self.local(shlex.split(SERVICES[name]["command"])), **self.keywords(name))

@@ -11,8 +11,7 @@ import pytest
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.workers.cluster import Cluster
 from sdpmesh.workers.job import Job
-from tests.support import ROOT
-from tests.workers.stage import TINY, WORKERS, alive, kill, pids, scheduler_process, until
+from tests.workers.stage import IMPORTING_ROOT, TINY, WORKERS, alive, kill, pids, scheduler_process, until
 
 # No __main__ guard. It solves after the Ctrl-C, on the worker that was there before.
 SCRIPT = f"""
@@ -42,7 +41,7 @@ def test_every_port_is_on_loopback_and_a_worker_has_one(cluster):
 
 def test_workers_outlive_ctrl_c_but_not_their_parent(tmp_path):
     (script := tmp_path / "script.py").write_text(SCRIPT)
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    environment = os.environ | IMPORTING_ROOT
     command = [sys.executable, script]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment, start_new_session=True) as user:
         try:

@@ -15,7 +15,7 @@ from sdpmesh.workers.errors import ClusterError
 from sdpmesh.workers.job import Job
 from sdpmesh.workers.single import solve_on_cluster
 from tests.support import ROOT
-from tests.workers.stage import TINY, blocks, free_port, until
+from tests.workers.stage import IMPORTING_ROOT, TINY, blocks, free_port, until
 
 WEB = "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 
@@ -90,7 +90,7 @@ def test_plain_dask_workers_over_tls(spawn, credentials, tmp_path):
     dask_command(spawn, "scheduler", "--port", str(port), *tls, cwd=tmp_path)
     for _ in range(2):
         limits = "--nthreads", "2", "--memory-limit", "1GB", "--no-nanny"
-        dask_command(spawn, "worker", address, *limits, *tls, env=os.environ | {"PYTHONPATH": str(ROOT)})
+        dask_command(spawn, "worker", address, *limits, *tls, env=os.environ | IMPORTING_ROOT)
     settings = {"ca-file": cert, "client.cert": cert, "client.key": key}
     with (
         dask.config.set({f"distributed.comm.tls.{name}": value for name, value in settings.items()}),

@@ -18,7 +18,7 @@ def scattered(method):
     return Options(method=method, set={"scatter": "always"})
 
 
-def assert_right(result, note):
+def assert_right(result, note=""):
     assert result["status"] == "optimal"
     assert result["objective"] == pytest.approx(pipeline.solve(blocks(), Options()).objective, rel=1e-6)
     assert note in " ".join(result["notes"])
@@ -28,7 +28,13 @@ def test_a_helper_is_killed(cluster, tmp_path):
     def kill_a_helper(driver):
         kill(min(set(pids(cluster).values()) - {driver}))
 
-    assert_right(interrupt(cluster, blocks(), scattered("mehrotra"), tmp_path / "gate", kill_a_helper), "lost the help")
+    seen = []
+    result = interrupt(
+        cluster, blocks(), scattered("mehrotra"), tmp_path / "gate", kill_a_helper, on_iteration=seen.append
+    )
+    # Between two rounds the driver may simply find the helper gone, so there need be no note of a loss.
+    assert_right(result)
+    assert [iteration.number for iteration in seen] == list(range(1, result["iterations"] + 1))
 
 
 @pytest.mark.parametrize("method", ["mehrotra", "dual-barrier"])
