@@ -15,9 +15,12 @@ from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.problem import Convention, Problem
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
-from sdpmesh.solver.presolve.elimination import ROUNDING
 from sdpmesh.solver.presolve.packing import Packing
 from sdpmesh.solver.presolve.parallel import parallel_rows
+
+# A computed matrix has noise in place of its zeros, such as the imaginary parts of its diagonal. That is taken to be
+# up to this fraction of 1 or of the equalities' largest constant, but never more than the default tolerance.
+ROUNDING, LARGEST_NOISE = 1e-14, 1e-7
 
 
 @dataclass(frozen=True)
@@ -57,26 +60,28 @@ def cone_program(data: dict[str, Any]) -> ConeProgram:
     void = np.zeros(len(b), bool)
     void[dims.zero : dims.zero + dims.nonneg] = np.isposinf(b[dims.zero : dims.zero + dims.nonneg])
     A.data[np.repeat(void, np.diff(A.indptr))], b[void] = 0.0, 1.0
+    A.eliminate_zeros()
     if not all(np.isfinite(part).all() for part in (A.data, b, data[names.C])):
         raise InputError("the model holds NaN, or an infinite value other than a bound that is never met")
+    noise, scalars = min(ROUNDING * np.abs(b[: dims.zero]).max(initial=1), LARGEST_NOISE), dims.zero + dims.nonneg
+    b[:scalars][(np.diff(A.indptr[: scalars + 1]) == 0) & (np.abs(b[:scalars]) <= noise)] = 0.0
     rows = sp.hstack([sp.csr_array(b[:, None]), A], format="csr")
-    rows.eliminate_zeros()
     kinds = [Cone.FREE, Cone.DIAGONAL, Cone.SECOND_ORDER, Cone.SEMIDEFINITE]
     cones = np.repeat(kinds, [1, 1, len(dims.soc), len(dims.psd)])
     sizes = np.array([dims.zero, dims.nonneg, *dims.soc, *dims.psd], np.int64)
     program = ConeProgram(data[names.C], rows, float(data[names.OFFSET]), cones, sizes)
-    return _with_rotated_cones(_without_repeats(program))
+    return _with_rotated_cones(_without_repeats(program, noise))
 
 
-def _without_repeats(program: ConeProgram) -> ConeProgram:
+def _without_repeats(program: ConeProgram, noise: float) -> ConeProgram:
     """An equality or an inequality between symmetric matrices states each entry off the diagonal twice.
 
     The mean of such rows takes their place, so they share its multiplier equally and their dual is symmetric.
     """
     (equalities, inequalities), count = program.sizes[:2], program.rows.shape[0]
     leader, sign = np.arange(count), np.ones(count)
-    for first, end in ((0, equalities), (equalities, equalities + inequalities)):
-        found, ratio = parallel_rows(_without_rounded_zeros(program.rows[first:end]))
+    for first, end, ignored in ((0, equalities, noise), (equalities, equalities + inequalities, 0.0)):
+        found, ratio = parallel_rows(_without_small_constants(program.rows[first:end], ignored))
         # Inequalities of opposite senses are two conditions.
         merges = (ratio > 0) | (end <= equalities)
         leader[first:end][merges], sign[first:end][merges] = first + found[merges], np.sign(ratio[merges])
@@ -89,13 +94,10 @@ def _without_repeats(program: ConeProgram) -> ConeProgram:
     return program.mixed(mixing, program.cones, sizes)
 
 
-def _without_rounded_zeros(rows: Sparse) -> Sparse:
-    """A computed matrix has noise where it should have zeros, and that noise is not symmetric."""
+def _without_small_constants(rows: Sparse, noise: float) -> Sparse:
     rows = rows.sorted_indices()
-    if rows.nnz and rows.shape[1] > 1:
-        noise = np.repeat(ROUNDING * abs(rows[:, 1:]).max(axis=1).toarray(), np.diff(rows.indptr))
-        rows.data[(rows.indices == 0) & (np.abs(rows.data) < noise)] = 0
-        rows.eliminate_zeros()
+    rows.data[(rows.indices == 0) & (np.abs(rows.data) <= noise)] = 0
+    rows.eliminate_zeros()
     return rows
 
 

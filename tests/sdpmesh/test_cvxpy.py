@@ -218,6 +218,16 @@ def test_an_equation_that_repeats_others(misfit, status):
     assert model.status == status
 
 
+@pytest.mark.parametrize(("imaginary", "status"), [(1e-17, "optimal"), (1e-3, "infeasible")])
+@pytest.mark.parametrize("size", [1e-2, 1e3])
+def test_noise_on_a_hermitian_diagonal(size, imaginary, status, either_side):
+    X = cp.Variable((3, 3), hermitian=True)
+    diagonal = cp.diag(X) == size * np.array([1, 2 + 1j * imaginary, 3])
+    model = cp.Problem(cp.Minimize(cp.real(cp.trace(hermitian(3, 0) @ X))), [X >> 0, diagonal])
+    model.solve(solver=Sdpmesh())
+    assert model.status == status
+
+
 def test_new_parameters_reuse_the_analysis():
     X, C = cp.Variable((12, 12), PSD=True), cp.Parameter((12, 12), symmetric=True)
     x, lowest, weight = cp.Variable(), cp.Parameter(), cp.Parameter()
