@@ -241,7 +241,7 @@ def _residual_reductions(point: Iterate, monitor: Monitor, sigma: float, most: f
     gap, products = sigma * min(1, monitor.gaps(point)[1]), sigma * point.mu * point.data.space.degree
     effects = abs(float(point.y @ point.primal_residual)), abs(float(point.X @ point.dual_residual))
     primal, dual = (
-        min(most, max(0.0, 1 - min(kept * gap / size, products / effect))) if effect else most
+        min(most, max(0.0, 1 - min(kept * gap / size, products / effect))) if effect and size else most
         for kept, size, effect in zip(KEPT_RESIDUALS, monitor.residuals(point), effects, strict=True)
     )
     if dual < most and point.has_dual_residual:
