@@ -8,9 +8,11 @@ import numpy as np
 
 from sdpmesh.solver.core.factored import Factored
 from sdpmesh.solver.core.forms import Block, Form, as_dense
+from sdpmesh.solver.core.partial import PartialMatrix
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Embedding
 from sdpmesh.solver.core.real_form import complex_form, real_form
+from sdpmesh.solver.linalg.arrays import Floats
 
 
 def complex_point(point: Point, embedding: Embedding) -> Point:
@@ -22,7 +24,7 @@ def complex_point(point: Point, embedding: Embedding) -> Point:
             continue
         S[number] = complex_form(S[number])
         if not _stays_real(X[number]):
-            X[number] = 2 * complex_form(as_dense(X[number]))
+            X[number] = 2 * complex_form(_whole(X[number]))
     return Point(X, _joined(point.y) if embedding.multipliers else point.y, S)
 
 
@@ -43,6 +45,15 @@ def real_point(point: Point) -> Point:
 
 def is_complex(block: Block) -> bool:
     return not isinstance(block, Form) and block.dtype.kind == "c"
+
+
+def _whole(block: Block) -> Floats:
+    """Only the entries on a partial block's pattern were verified, and its own product matches them only roughly."""
+    if not isinstance(block, PartialMatrix):
+        return as_dense(block)
+    from sdpmesh.solver.linalg.chordal.completion import dense_completion  # This loads the chordal kernels.
+
+    return dense_completion(block.entries, block.elimination)
 
 
 def _stays_real(block: Block) -> bool:

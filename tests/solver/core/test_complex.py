@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import sdpmesh
 from sdpmesh.solver.core import complex_points
 from sdpmesh.solver.core.real_form import real_form
+from sdpmesh.solver.linalg.chordal.completion import dense_completion
 from tests.networks import feeder, least_generation
 from tests.solver.io.samples import mat, refusal
 
@@ -147,6 +148,17 @@ def test_a_block_too_large_for_an_array_stays_in_real_form(monkeypatch):
     assert "real form" in result.notes[-1]
     V = result.factors[0][:60] + 1j * result.factors[0][60:]
     np.testing.assert_allclose(V @ V[0].conj(), voltages, atol=1e-5)
+
+
+def test_a_partial_block_is_completed_without_changing_its_entries():
+    rng, n = np.random.default_rng(0), 40
+    V, distance = rng.standard_normal((n, 2)), np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    known = (distance <= 3) & np.equal.outer(np.arange(n) < 30, np.arange(n) < 30)
+    X = dense_completion(sp.csr_array(V @ V.T * known), np.arange(n))
+    np.testing.assert_array_equal(X[known], (V @ V.T)[known])
+    # Each part has rank 2, and so has only one completion.
+    np.testing.assert_allclose(X[:30, :30], V[:30] @ V[:30].T, atol=1e-8)
+    assert np.linalg.eigvalsh(X)[0] > -1e-10
 
 
 def test_problem_files(tmp_path):
