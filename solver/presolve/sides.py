@@ -17,6 +17,7 @@ import scipy.sparse as sp
 from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.registry import is_matrix, is_separable
 from sdpmesh.solver.core.hermitian import hermitian_blocks
+from sdpmesh.solver.core.memory import has_room
 from sdpmesh.solver.core.operators import combination
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import Convention, Problem
@@ -31,6 +32,8 @@ FEW_UNKNOWNS = 50
 SUBSTITUTION_GAIN = 0.9
 # The other side has other data, and perhaps denser ones, so it has to save two thirds of that factorisation.
 SWITCH_GAIN = 0.7
+# The peak bytes of an elimination for each coordinate of the blocks and each entry of the data.
+ITEM_BYTES = 200
 
 
 def apply(problem: Problem, tolerance: float) -> Reduction | None:
@@ -45,6 +48,8 @@ def _substituted(problem: Problem) -> Reduction | None:
     count = unknowns(problem)
     # Substituting a free variable takes out two unknowns, and substituting a nonnegative one takes out one.
     if 2 * (count - problem.m) + _short_rows(problem) < (1 - SUBSTITUTION_GAIN) * count:
+        return None
+    if not _fits(problem):
         return None
     side = PrimalSide(problem)
     if side.unknowns > SUBSTITUTION_GAIN * count:
@@ -63,7 +68,7 @@ def _switched(problem: Problem, most: float) -> Reduction | None:
     if degrees_of_freedom(is_matrix(problem.cones) & (problem.sizes % 2 == 0)) > most:
         return None
     hermitian = hermitian_blocks(problem)
-    if degrees_of_freedom(hermitian) > max(problem.m, most):
+    if degrees_of_freedom(hermitian) > max(problem.m, most) or not _fits(problem):
         return None
     side = DualSide(problem, hermitian)
     if side.unknowns <= most:
@@ -80,6 +85,10 @@ def _switched(problem: Problem, most: float) -> Reduction | None:
     return Reduction(
         back.problem, lambda point, ray: side.invert(back.invert(point, ray), ray), note, objective_offset=offset
     )
+
+
+def _fits(problem: Problem) -> bool:
+    return has_room(ITEM_BYTES * (Packing.plain(problem.cones, problem.sizes).size + len(problem.value)))
 
 
 def _note(action: str, given: Problem, side: Side) -> str:
