@@ -69,7 +69,7 @@ class Construction:
         self.blocks, self.schur, self.name, self.rule = blocks, blocks.schur, name, rule
         self.shrink, self.expand = shrink, expand  # r_s and r_e
         self.count = blocks.count  # p̂₀, the number of active blocks the last time
-        self._samples = rule == "sampled" or (rule == "auto" and blocks.assembly >= SAMPLING_PRODUCTS * blocks.product)
+        self.samples = rule == "sampled" or (rule == "auto" and blocks.assembly >= SAMPLING_PRODUCTS * blocks.product)
         self._sample_size: float | None = None
         self._credit = 0.0  # the nominal seconds that the tries have saved, or may still waste
 
@@ -78,7 +78,7 @@ class Construction:
         system = ReducedSystem(point, mu, reduction, run.poll)
         self._credit += blocks.assembly + blocks.factorisation + WASTE_SHARE * blocks.unreduced
         paused = self.rule == "auto" and self._credit < blocks.assembly + blocks.factorisation
-        build: Callable[[ReducedSystem, Condition], Reduced] = self._sampled if self._samples else self._exploratory
+        build: Callable[[ReducedSystem, Condition], Reduced] = self._sampled if self.samples else self._exploratory
         found = self._whole(system) if self.rule is None or paused else build(system, condition)
         self._credit = min(self._credit - system.cg_iterations * blocks.product, MOST_CREDIT * blocks.unreduced)
         run.count("cg_iterations", system.cg_iterations)

@@ -7,6 +7,7 @@ Algorithm 1. The paper's Z is S here.
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from numpy.linalg import norm
@@ -30,10 +31,15 @@ from sdpmesh.solver.engines.primal_dual.path_following.neighbourhood import (
 )
 from sdpmesh.solver.engines.primal_dual.path_following.reduction import Reduced
 from sdpmesh.solver.engines.primal_dual.starts import blockwise_start
+from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.schur.from_blocks.data import Data
 from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 
 __all__ = ["Parameters", "estimate", "solve"]
+
+# Blocks up to this order gain nothing from BLAS's threads. Where M is small too, those threads only spin after each
+# factorisation, against the ones that assemble M and multiply with A.
+SMALL_ORDER = 64
 
 
 @dataclass(frozen=True)
@@ -64,13 +70,23 @@ class Parameters:
         s, t = self.beta**2 - self.beta + 1, 2 * self.alpha * (1 - self.beta) ** 2 - self.beta**2
         return math.sqrt(s**2 + t) - s
 
+    def corrector_aim(self, tau: float) -> float:
+        """A perturbation over τ̄ that is worth further CG steps, since a larger one would call for another corrector."""
+        return math.inf
+
     def corrects_again(self, gamma: float, before: float, tau: float) -> bool:
         """One corrector is enough (Lemma 3.3)."""
         return False
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
-    data, costs = Data(problem), Costs(problem, run.memory)
+    costs = Costs(problem, run.memory)
+    small = costs.structure.space.orders.max(initial=0) <= SMALL_ORDER and problem.m**3 / 3 < threads.SPIN_FLOPS
+    with threads.blas_threads(1) if small else nullcontext():
+        _follow(Data(problem, threaded=small), costs, run, parameters)
+
+
+def _follow(data: Data, costs: Costs, run: Run, parameters: Parameters) -> None:
     blocks = Blocks(data, SchurMatrix(data, run, costs.structure), costs)
     predictors, correctors = (
         Construction(blocks, name, parameters.construction if reduces else None, parameters.shrink, parameters.expand)
@@ -121,6 +137,6 @@ def _corrector_step(
     point: Iterate, tau: float, gamma: float, construction: Construction, parameters: Parameters
 ) -> tuple[Iterate, float]:
     """`tau` is τ̄ = (1 − θ̄)τ, so the perturbation over it is (17) over 1 − θ̄."""
-    bound = parameters.corrector_bound(gamma)
+    bound = min(parameters.corrector_bound(gamma), parameters.corrector_aim(tau) if construction.samples else math.inf)
     found = construction.direction(point, tau, 0.0, lambda found: found.perturbation / tau < bound)
     return correct(point, found.direction, tau, parameters.beta)
