@@ -26,8 +26,12 @@ __all__ = ["Parameters", "estimate", "solve"]
 
 # The iteration limit allows μ to fall by e to this power, and this many damped steps besides.
 LOG_RANGE, CENTRING_STEPS = 90, 500
-# CG's bound on the relative error where the paper asks for an exact step.
-EXACT = 1e-4
+# CG's bound on the relative error in line 5's exact step, and in the steps before and after Algorithm 4.
+EXACT, ACCURATE = 1e-12, 1e-4
+# Those steps may take this many times `cg_limit` CG iterations.
+PATIENCE = 10
+# ‖A†‖₂ is estimated by this many inverse iterations. The rules that use it have more slack than the error that is left.
+INVERSE_ITERATIONS = 5
 FINAL_DELTA, FINAL_STEPS = 1e-5, 8
 # ε is this share of the gap that the tolerance allows, and shrinks by it after each recovery that fails.
 GAP_SHARE, RECOVERIES = 0.6, 4
@@ -40,10 +44,11 @@ class Parameters:
     mu: float | None = None  # the first μ; by default the one nearest to the start
     epsilon: float | None = None  # ends once nμ ≤ ε; by default what the tolerance needs
     cg_limit: int = 50
+    ridge: bool = True  # whether the barrier function has the term that keeps y bounded
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is not None and value <= 0:
+            if name != "ridge" and value is not None and value <= 0:
                 raise InputError(f"{name} must be positive, not {value:g}")
         # Theorem 1. Its other condition, 4γ + γ² + 4β ≤ 4, follows from this one.
         if self.beta * (2 + self.beta) + 9 * self.gamma >= 1 / 3:
@@ -70,6 +75,8 @@ class _Walk:
     def __init__(self, system: DualSystem, parameters: Parameters) -> None:
         self.system, self.run, self.parameters = system, system.run, parameters
         self.pseudoinverse = _pseudoinverse_norm(system.aggregate) if system.pivots is not None else 1.0
+        if not parameters.ridge:
+            system.operator.ridge = 0.0
         self.latest: NewtonStep | None = None  # with a definite X
         self.mu = system.resume() or parameters.mu or system.first_mu()
 
@@ -86,6 +93,8 @@ class _Walk:
                 if ending.offer_unbounded_ray(system, first):
                     return
                 continue
+            if not second and system.pivots is not None:
+                first = self._newton(None, EXACT)
             self._full(first)
             # Lines 13–20: the second, to (34).
             second = self._newton(parameters.beta * first.delta**2)
@@ -111,11 +120,14 @@ class _Walk:
                 step, y = self.latest or self.system.at_rest(self.mu), self.system.y
                 ending.offer_point(self.system, step, refine=False, y=y)
 
-    def _newton(self, tolerance: float | None) -> NewtonStep:
-        """A step with ‖r‖ ≤ tolerance / (‖A†‖₂‖S‖₂), or an exact one. The largest row sum stands for ‖S‖₂."""
+    def _newton(self, tolerance: float | None, error: float = ACCURATE) -> NewtonStep:
+        """A step with ‖r‖ ≤ tolerance / (‖A†‖₂‖S‖₂), or else with this relative error.
+
+        The largest row sum stands for ‖S‖₂.
+        """
         system, limit = self.system, self.parameters.cg_limit
         if tolerance is None or system.pivots is None:
-            step = system.newton(self.mu, limit=10 * limit, energy=EXACT)
+            step = system.newton(self.mu, limit=PATIENCE * limit, energy=error)
         else:
             size = abs(system.slack.matrix(system.aggregate.slack(system.y))).sum(axis=1).max()
             step = system.newton(self.mu, limit=limit, residual=tolerance / (self.pseudoinverse * size))
@@ -162,6 +174,6 @@ class _Walk:
 def _pseudoinverse_norm(aggregate: AggregateSlack) -> float:
     """‖A†‖₂ = λ_min(AAᵀ)^-½, by a few inverse iterations. It is at least 1/‖A_i‖ for each i."""
     v: Floats = np.random.default_rng(0).standard_normal(aggregate.m)
-    for _ in range(5):
+    for _ in range(INVERSE_ITERATIONS):
         v = aggregate.solve_gram(v / norm(v))
     return math.sqrt(np.fmax(norm(v), 1 / aggregate.squares.min()))

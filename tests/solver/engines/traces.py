@@ -62,6 +62,39 @@ def distance(X, S, tau):
     return np.linalg.norm(root @ X @ root / tau - np.eye(len(X)))
 
 
+def symmetric(matrix):
+    return (matrix + matrix.T) / 2
+
+
+def solve_affine(equations, size):
+    """The vector of this size at which an affine function is zero. It may repeat its equations."""
+    origin = equations(np.zeros(size))
+    matrix = np.array([equations(unit) - origin for unit in np.eye(size)]).T
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-300
+    return np.linalg.lstsq(matrix / lengths, -origin / lengths[:, 0], rcond=1e-15)[0]
+
+
+def unpacked(vector, n):
+    """The symmetric matrix with this upper triangle."""
+    matrix = np.zeros((n, n))
+    matrix[np.triu_indices(n)] = vector
+    return matrix + np.triu(matrix, 1).T
+
+
+def assert_close(ours, theirs, tolerance=1e-7):
+    """Arrays, or sequences of them, each to a share of its own norm."""
+    for mine, expected in zip(ours, theirs, strict=True):
+        assert np.linalg.norm(mine - expected) <= tolerance * np.linalg.norm(expected)
+
+
+def assert_longest(theta, guaranteed, beta, distance_at):
+    """θ lies between the guaranteed step and the longest one in N(β), and is nearly the latter."""
+    assert guaranteed * (1 - 1e-9) <= theta
+    assert max(distance_at(t) for t in np.linspace(0, theta, 8)) <= beta * (1 + 1e-6)
+    odds = 1.03 * theta / (1 - theta)
+    assert distance_at(theta) > beta / 1.03 or distance_at(odds / (1 + odds)) > beta
+
+
 class DenseProblem:
     """C and the A_i as whole matrices."""
 

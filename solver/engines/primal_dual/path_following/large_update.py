@@ -66,6 +66,8 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     L = max(8, log_q / (2 * (1 - theta)) * (math.sqrt(n) * theta + math.sqrt(2 * tau / log_q)) ** 2)  # Theorem 4.3
     sigma = parameters.sigma or 1 + 2 * math.log(1 + L)
     kernel = Finite(parameters.q, sigma) if parameters.kernel == "finite" else Logarithmic()
+    if parameters.kernel == "finite":
+        _warn_outside_lemma_4_6(run, L, sigma, log_q)
     limit = 14 * math.sqrt(2) * log_q**1.5 * sigma * math.sqrt(L) / theta * LOG_RANGE  # Theorem 4.9
 
     def Psi(current: Embedded) -> float:  # (4.1)
@@ -92,6 +94,17 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
             saved = {"target_mu": mu, "kappa": current.kappa, "h": current.h}
             if loop.ends(current.point, alpha, saved, psi_before=before, psi=after, delta=delta):
                 return
+
+
+def _warn_outside_lemma_4_6(run: Run, L: float, sigma: float, log_q: float) -> None:
+    """The lemma keeps V away from the boundary. Without it the method still runs, since each step is checked."""
+    least_sigma = 1 + 2 * math.log(1 + L)
+    largest_log_q = 2 * ((L**2 + 2 * L) / least_sigma - L)
+    consequence = "that Cho's Lemma 4.6 needs here, so the paper's bound on the iterations does not apply"
+    if sigma < least_sigma:
+        run.note(f"warning: sigma = {sigma:g} is below the {least_sigma:.4g} {consequence}")
+    if log_q > largest_log_q:
+        run.note(f"warning: q = {math.exp(log_q):g} is above the {math.exp(largest_log_q):.4g} {consequence}")
 
 
 def _step(current: Embedded, move: Move, default: float, Psi: Callable[[Embedded], float], search: bool) -> float:

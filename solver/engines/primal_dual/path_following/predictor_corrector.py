@@ -81,6 +81,9 @@ class Parameters:
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     data, (alpha, beta), kappa = Data(problem), parameters.widths, parameters.kappa
     _check_memory(data, run, parameters)
+    chosen = parameters.direction is not None or parameters.exponent is not None
+    if data.space.second_order and chosen and parameters.sigma != NESTEROV_TODD:
+        run.note("the direction applies to the semidefinite blocks; second-order cones take the Nesterov–Todd one")
     schur = SchurMatrix(data, run)
     rho = parameters.rho or START_MARGIN * max(starting_sizes(data))
     omega = (beta - alpha) * math.sqrt(kappa)

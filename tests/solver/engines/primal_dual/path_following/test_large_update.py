@@ -68,3 +68,18 @@ def test_other_settings_solve_too(parameters):
     result = trace(problem, "large-update", **parameters).result
     assert result.status == "optimal"
     assert result.objective == pytest.approx(trace(problem, "mehrotra").result.objective, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "warnings"),
+    [
+        ({}, []),
+        ({"sigma": 5.4, "q": 8e5, "theta": 0.01, "tau": 1}, []),
+        ({"sigma": 5.3, "theta": 0.01, "tau": 1}, ["sigma = 5.3 is below the 5.394"]),  # 1 + 2 log 9, for L = 8
+        ({"q": 9e5, "theta": 0.01, "tau": 1}, ["q = 900000 is above the 8.561e+05"]),
+        ({"sigma": 1, "kernel": "logarithmic"}, []),
+    ],
+)
+def test_values_outside_lemma_4_6_get_a_warning(parameters, warnings):
+    notes = trace(park_problem(3, 1, 3), "large-update", {"max_iterations": 1}, **parameters).result.notes
+    assert [note.removeprefix("warning: ").split(" that")[0] for note in notes if "Lemma 4.6" in note] == warnings

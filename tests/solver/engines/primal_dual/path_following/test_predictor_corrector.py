@@ -7,10 +7,10 @@ import pytest
 
 from sdpmesh.solver.core.errors import LimitError
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.engines.primal_dual.path_following.predictor_corrector import Parameters
 from sdpmesh.solver.models.maxcut import torus
 from sdpmesh.solver.models.random_blocks import park_problem
-from tests.solver.engines.traces import DenseProblem, distance, power, small_problem, trace
+from tests.planted import SHAPES, planted
+from tests.solver.engines.traces import DenseProblem, distance, small_problem, trace
 
 CASES = [
     ("predictor-corrector", {"direction": "hkm"}, 0.25, 0.41),
@@ -42,43 +42,11 @@ def test_iterates_keep_to_the_neighbourhood_and_residuals_shrink_with_the_step(m
             assert np.linalg.norm(new - factor * old) <= 1e-9 * (1 + np.linalg.norm(old))
 
 
-def dense_predictor(dense, X, y, S, exponent):
-    """(2.4) with ξ = 0, as one linear system over all entries."""
-    n, m, root = len(X), len(y), power(S, 0.5)
-    P = power(root @ X @ root, -exponent / 2) @ root
-    r_p, R_d = dense.residuals(X, y, S)
-
-    def H(M):
-        M = P @ M @ np.linalg.inv(P)
-        return (M + M.T).ravel() / 2
-
-    def equations(unknowns):
-        U, w = unknowns[m:].reshape(n, n), unknowns[:m]
-        V = R_d - np.tensordot(w, dense.A, 1)
-        return np.concatenate([H(U @ S + X @ V + X @ S), np.tensordot(dense.A, U) - r_p, (U - U.T).ravel()])
-
-    origin = equations(np.zeros(m + n * n))
-    solution = np.linalg.lstsq(np.array([equations(unit) - origin for unit in np.eye(m + n * n)]).T, -origin)[0]
-    U, V = solution[m:].reshape(n, n), R_d - np.tensordot(solution[:m], dense.A, 1)
-    return U, V, np.linalg.norm(P @ U @ V @ np.linalg.inv(P))
-
-
-@pytest.mark.parametrize("exponent", [0, 0.5, 1, -0.7])
-@pytest.mark.parametrize("step", ["guaranteed", "longest"])
-def test_the_step_is_the_papers(exponent, step):
-    problem = park_problem(4, 2, 3)
-    run = trace(problem, "predictor-corrector", {"max_iterations": 4}, exponent=exponent, step=step, rho=3)
-    dense, (alpha, beta) = DenseProblem(problem), Parameters(exponent=exponent).widths
-    (X, y, S), tau, row = dense.point(run.checkpoints[2]), run.rows[2].details["tau"], run.rows[3]
-    U, V, size = dense_predictor(dense, X, y, S, exponent)
-    assert row.details["delta"] == pytest.approx(size / tau, rel=1e-8)  # (3.6)
-    guaranteed = 2 / (np.sqrt(1 + 4 * size / tau / (beta - alpha)) + 1)  # (3.5)
-    if step == "guaranteed":
-        assert row.step == pytest.approx(guaranteed, rel=1e-8)
-    else:
-        on_the_way = [distance(X + t * U, S + t * V, (1 - t) * tau) for t in row.step * np.append(np.r_[0:1:20j], 1.03)]
-        assert row.step > guaranteed
-        assert max(on_the_way[:-1]) <= beta < on_the_way[-1]
+@pytest.mark.parametrize(("parameters", "noted"), [({}, False), ({"direction": "nt"}, False), ({"exponent": 1}, True)])
+def test_a_direction_that_second_order_cones_do_not_take_is_noted(parameters, noted):
+    problem = planted(SHAPES["all"], "optimal", 1).problem()
+    notes = trace(problem, "predictor-corrector", {"max_iterations": 1}, **parameters).result.notes
+    assert any("second-order cones take the Nesterov–Todd" in note for note in notes) == noted
 
 
 def test_a_direction_that_needs_dense_constraints_is_refused_where_they_do_not_fit():
