@@ -1,6 +1,6 @@
 """The rows of hard.tsv with default options, judged by the independent referee, beside each row's most accurate peer.
 
-python -m benchmarks.hard                       every row but fap09, and the graphs with a hub by the dual barrier
+python -m benchmarks.hard                       every row, and the graphs with a hub by the dual barrier
 python -m benchmarks.hard rose13 --stop-at 3    one row; the peer is stopped at three times our time
 """
 
@@ -97,7 +97,7 @@ def main() -> None:
     known = known_rows()
     print("| problem | status | objective | error | iterations | s | MB | peer | its s | speed-up | its error |")
     print("| --- " * 11 + "|")
-    names = arguments.problems or [name for name in known if name != "fap09"]
+    names = arguments.problems or list(known)
     rows = {name: run_row(name, known[name], arguments.stop_at, not arguments.no_peers) for name in names}
     for column, label in enumerate(("no false status", "within 1e-6 or the peer's error")):
         missed = [name for name, row in rows.items() if not row[column]]

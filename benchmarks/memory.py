@@ -29,6 +29,7 @@ MODES = [
     *(f"{name} --method {method} --max-iterations 2" for name in ("maxG11", "theta4") for method in PAPERS),
     *(f"G57 --method dual-barrier --schur {schur} --max-iterations 3" for schur in ("direct", "matrix-free")),
     *("G32 --method low-rank", "maxG55 --method dual-barrier --max-iterations 1"),
+    *(f"{name} --method admm --max-iterations 3" for name in ("maxG11", "fap09")),
     "hybridLyap --schur direct --max-iterations 8",
 ]
 LARGE_BYTES, LARGEST_RATIO = 200e6, 1.5

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sdpmesh.cvxpy.program import ConeProgram
+from sdpmesh.cvxpy.quadratics import in_epigraph_units
 from sdpmesh.solver.core.hermitian import hermitian_blocks
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Convention, Problem
@@ -20,6 +21,7 @@ from sdpmesh.solver.presolve.sides import DualSide, unknowns
 
 class Translation:
     def __init__(self, program: ConeProgram) -> None:
+        program, self._units = in_epigraph_units(program)
         self._program, self.problem = program, program.problem()
         self._hermitian = hermitian_blocks(self.problem)
         side = DualSide(self.problem, self._hermitian)
@@ -36,7 +38,7 @@ class Translation:
             # CVXPY reads a complex dual off one half of its real form, so the halves have to agree.
             packing = Packing(plain.cones, plain.sizes, self._hermitian)
             point = replace(point, X=packing.unpack(packing.pack(point.X)))
-        return point.y, self._program.given_multipliers(plain.pack(point.X))
+        return point.y * self._units, self._program.given_multipliers(plain.pack(point.X))
 
 
 def prefers_other_side(problem: Problem, side: DualSide) -> bool:

@@ -1,4 +1,4 @@
-"""A product of basic cones as one vector in which each entry stands once, and the projection onto it.
+"""A product of cones as one vector in which each entry stands once, and the projection onto it.
 
 A semidefinite block is its upper triangle by rows, with √2 off the diagonal, so that inner products are kept.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.cones.layout import CONIC, FREE, LINEAR, SQUARE, Layout
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.cones.second_order import ROOT_TWO, SecondOrderCones
@@ -20,10 +21,12 @@ FEW = 0.14
 
 
 class PackedCone:
-    """The parts and the units are those of `Layout`, and stand in the same order."""
+    """The parts are those of `Layout`, and stand in the same order. Rotated cones stand among the
+    second-order ones, and `rotated` has their first entries.
+    """
 
     def __init__(self, cones: Ints, sizes: Ints) -> None:
-        layout = Layout(cones, sizes)
+        layout = Layout(np.where(cones == Cone.ROTATED, Cone.SECOND_ORDER, cones), sizes)
         self._sizes, self._is_matrix = sizes, is_matrix(cones)
         self._is_square = layout.part == SQUARE
         lengths = np.where(self._is_square, sizes * (sizes + 1) // 2, sizes)
@@ -35,7 +38,7 @@ class PackedCone:
             slice(int(starts[first[part]]), int(starts[first[part + 1]])) for part in (SQUARE, CONIC, LINEAR, FREE)
         )
         self.size, self.orders = int(starts[-1]), layout.orders
-        self.unit_starts = np.append(starts[: first[LINEAR]], np.arange(self.linear.start, self.size + 1))
+        self.rotated = self.start[cones == Cone.ROTATED]
         self.second_order = SecondOrderCones(layout.cone_sizes) if len(layout.cone_sizes) else None
         orders, firsts, counts = np.unique(self.orders, return_index=True, return_counts=True)
         self.groups = [
@@ -51,21 +54,28 @@ class PackedCone:
 
     def unpack(self, x: Floats) -> list[Floats]:
         """The blocks as a `Point` has them."""
-        matrices = {group.order: iter(group.matrices(x)) for group in self.groups}
+        matrices = {group.order: iter(group.matrices(x[group.span])) for group in self.groups}
         shapes = zip(self.start.tolist(), self._sizes.tolist(), self._is_matrix.tolist(), strict=True)
         return [
             next(matrices[n]) if is_matrix and n > 1 else x[at : at + n].reshape((n, n) if is_matrix else n).copy()
             for at, n, is_matrix in shapes
         ]
 
+    def reflect(self, x: Floats) -> Floats:
+        """Takes the rotated cones' entries to those of plain ones, or back. It changes x, and returns it."""
+        if len(self.rotated):
+            first, second = x[self.rotated], x[self.rotated + 1]
+            x[self.rotated], x[self.rotated + 1] = (first + second) / ROOT_TWO, (first - second) / ROOT_TWO
+        return x
+
     def project(self, z: Floats) -> Floats:
-        x = z.copy()
+        x = self.reflect(z.copy())
         for group in self.groups:
             group.project(z, x)
         if cones := self.second_order:
-            x[self.conic] = cones.with_eigenvalues(z[self.conic], np.maximum(cones.eigenvalues(z[self.conic]), 0))
+            x[self.conic] = cones.with_eigenvalues(x[self.conic], np.maximum(cones.eigenvalues(x[self.conic]), 0))
         np.maximum(x[self.linear], 0, out=x[self.linear])
-        return x
+        return self.reflect(x)
 
 
 class Triangles:
@@ -81,14 +91,14 @@ class Triangles:
         self.ranks = np.full(count, order // 2)
 
     def matrices(self, x: Floats) -> Floats:
-        return (x[self.span].reshape(self.count, -1) / self._scale).take(self._source, axis=1)
+        return (x.reshape(self.count, -1) / self._scale).take(self._source, axis=1)
 
     def packed(self, matrices: Floats) -> Floats:
         """Reads the upper triangles only."""
         return (matrices.reshape(-1, self.order**2).take(self._upper, axis=1) * self._scale).ravel()
 
     def project(self, z: Floats, out: Floats) -> None:
-        matrices = self.matrices(z)
+        matrices = self.matrices(z[self.span])
         if self.order <= BATCH_ORDER:
             values, vectors = np.linalg.eigh(matrices)
             out[self.span] = self.packed((vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1))

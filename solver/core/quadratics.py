@@ -40,15 +40,13 @@ class Quadratics:
     def constant(self) -> float:
         return float(self.u_cost @ self.u)
 
-    def primal_heads(self, squares: Floats) -> tuple[Floats, Floats]:
-        """x₀ and x₁, given ‖z‖²."""
-        v = squares / self.u
-        return (self.u + v) / 2, self.sign * (self.u - v) / 2
+    def dual_values(self, squares: Floats) -> tuple[Floats, Floats]:
+        """(s₀ + e·s₁)/2 and the multiplier that put s on the cone's boundary, given the squared norm of its tail.
 
-    def dual_heads(self, squares: Floats) -> tuple[Floats, Floats, Floats]:
-        """s₀, s₁ and the multiplier that puts s on the cone's boundary, given the squared norm of the tail of s."""
+        (s₀ − e·s₁)/2 is `v_cost` at every y.
+        """
         half = squares / (4 * self.v_cost)
-        return half + self.v_cost, self.sign * (half - self.v_cost), (self.u_cost - half) / self.coefficient
+        return half, (self.u_cost - half) / self.coefficient
 
 
 def find_quadratics(problem: Problem) -> Quadratics:

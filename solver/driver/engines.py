@@ -42,7 +42,7 @@ def solve_presolved(run: VerifyingRun, problem: Problem, skipped: Collection[str
             return Attempt(run.best, ending, _gave_up(run, ending))
         run.warm_start = None
     _take_presolved(run, presolve(problem, run.tolerance, skipped))
-    return _finished(run, tried=early)
+    return _finished(run)
 
 
 def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -> Attempt:
@@ -58,9 +58,9 @@ def solve_again(run: VerifyingRun, problem: Problem, skipped: Collection[str]) -
     return Attempt(run.best, Status.STALLED, not run.solved)
 
 
-def _finished(run: VerifyingRun, *, tried: Collection[str] = ()) -> Attempt:
-    problem, untried = run.presolved.problem, [method for method in registry.METHODS if method not in tried]
-    ending = Status.STALLED if run.solved else _try(problem, run, untried) or _iterate(problem, run)
+def _finished(run: VerifyingRun) -> Attempt:
+    problem = run.presolved.problem
+    ending = Status.STALLED if run.solved else _try(problem, run, registry.METHODS) or _iterate(problem, run)
     return Attempt(run.best, ending, _gave_up(run, ending))
 
 
@@ -119,10 +119,14 @@ def _spare_memory(run: VerifyingRun) -> float:
 def _try(problem: Problem, run: VerifyingRun, methods: Collection[str]) -> Status | None:
     """Tries those of the methods that the structure favours, each within a budget. None where plans are to follow."""
     resume, last_word = run.hooks.resume, None
-    for method, prospect in trials(problem, run.options, methods).items():
+    untried = [method for method in methods if method not in run.failed_trials]
+    for method, prospect in trials(problem, run.options, untried).items():
         if resume and resume.method != method:
             continue
-        (plan,) = method_plans(problem, run.options, method, run.memory)
+        try:
+            (plan,) = method_plans(problem, run.options, method, run.memory)
+        except FactorTooLargeError:
+            continue
         if plan.estimate.bytes > run.memory:
             continue
         if run.hooks.on_problem:
@@ -138,6 +142,7 @@ def _try(problem: Problem, run: VerifyingRun, methods: Collection[str]) -> Statu
         if rival() == math.inf:
             last_word = ending
         else:
+            run.failed_trials.add(method)
             run.note(f"{method} did not prove an optimum within its budget")
     return last_word
 

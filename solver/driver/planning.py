@@ -54,7 +54,7 @@ def plans(problem: Problem, options: Options, memory: float = math.inf, spare: f
 def rival_seconds(problem: Problem, options: Options, memory: float, spare: float, *, doubts_cg: bool) -> float:
     """The estimate of the plan that would run in place of a trial, or infinity where none fits.
 
-    Where CG is in doubt, the solve takes between that and the time with a factor of M, so their geometric mean counts.
+    Where CG is in doubt, the solve counts as taking at least the time with a factor of M, whether or not that fits.
     """
     try:
         possible = _possible(problem, options, memory, spare)
@@ -62,7 +62,7 @@ def rival_seconds(problem: Problem, options: Options, memory: float, spare: floa
         return math.inf
     cheapest = min((plan.estimate.seconds for plan in possible if plan.estimate.bytes <= memory), default=math.inf)
     direct = min((plan.estimate.seconds for plan in possible if plan.schur == "direct"), default=cheapest)
-    return math.sqrt(cheapest * max(cheapest, direct)) if doubts_cg else cheapest
+    return max(cheapest, direct) if doubts_cg else cheapest
 
 
 def _possible(problem: Problem, options: Options, memory: float, spare: float) -> list[Plan]:

@@ -44,6 +44,7 @@ class VerifyingRun(Run):
         self.method, self.schur = options.method, "direct"
         self.presolved = Presolved(original)
         self.budget: Budget | None = None
+        self.failed_trials: set[str] = set()  # A later stage's problem is too like this one to try them again.
         self.warm_start = None
 
         self.statistics: dict[str, Any] = {}

@@ -7,8 +7,8 @@ from scipy.linalg import lapack
 
 from sdpmesh.solver.linalg.arrays import TINY, Floats
 
-# The usual number of steps in the history. Twice as many save few steps, and half as many cost a tenth more.
-DEPTH = 10
+# The usual number of steps in the history. With more, reading it costs as much as the steps that it saves.
+DEPTH = 20
 # The least-squares problem is damped by this much, with its columns at norm 1. That is above their rounding error.
 DAMPING = 1e-6
 # A move counts in a column's norm with this weight. Where u drifts and g stays, no step is then stretched without end.

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.schur.rates import CORE_RATE, PASS
 
 # An eigendecomposition takes as long as this many flops for each n³, and these seconds for each n².
 EIGEN_FLOPS, EIGEN_SQUARE_SECONDS = 5.0, 5e-8
+# Flops for each n³ in a product with the projection's Jacobian, where a quarter of the eigenvalues is positive.
+PRODUCT_FLOPS = 2.0
 # The interpreter's time in a step, and its passes over x and over the entries of A.
 STEP_SECONDS, VECTOR_PASSES, ENTRY_PASSES = 1e-4, 25, 4
 # Passes over the factor in one solve, and over its entries when it is ordered or factorised.
@@ -29,34 +29,25 @@ FACTOR_BYTES = {"cholmod": 16, "scipy": 48}
 DENSE_BYTES = 80
 
 
-def _orders(problem: Problem) -> np.ndarray:
-    return problem.sizes[is_matrix(problem.cones)].astype(float)
+class Costs:
+    """Without the factor's entries and flops, it is taken to be as sparse as A."""
 
+    def __init__(self, problem: Problem, entries: float = 0.0, flops: float = 0.0) -> None:
+        orders, data = problem.sizes[is_matrix(problem.cones)].astype(float), len(problem.value)
+        self._squares, cubes = float(orders @ orders), float(orders**2 @ orders)
+        self._length, self._m = problem.n + float(orders @ (orders - 1)) / 2, problem.m
+        self._data, self._entries = data, entries or data
+        passes = VECTOR_PASSES * self._length + ENTRY_PASSES * data + SOLVE_PASSES * self._entries
+        linear = STEP_SECONDS + PASS * passes
+        self.step = linear + EIGEN_FLOPS * cubes / CORE_RATE + EIGEN_SQUARE_SECONDS * self._squares
+        self.product = linear + PRODUCT_FLOPS * cubes / CORE_RATE  # a step of CG
+        self.ordering = PASS * ORDERING_PASSES * data
+        self.factor = STEP_SECONDS + PASS * FACTOR_PASSES * self._entries + flops / SIMPLICIAL_RATE
+        self.typical = TYPICAL_STEPS * self.step + TYPICAL_FACTORISATIONS * self.factor
+        self.largest_call = EIGEN_FLOPS * float(orders.max(initial=0)) ** 3  # in flops
 
-def _length(problem: Problem) -> float:
-    """That of x."""
-    orders = _orders(problem)
-    return problem.n + float(orders @ (orders - 1)) / 2
-
-
-def step_seconds(problem: Problem, factor_entries: float) -> float:
-    orders = _orders(problem)
-    eigen = float(orders**2 @ (EIGEN_FLOPS * orders / CORE_RATE + EIGEN_SQUARE_SECONDS))
-    passes = VECTOR_PASSES * _length(problem) + ENTRY_PASSES * len(problem.value) + SOLVE_PASSES * factor_entries
-    return STEP_SECONDS + eigen + PASS * passes
-
-
-def ordering_seconds(problem: Problem) -> float:
-    return PASS * ORDERING_PASSES * len(problem.value)
-
-
-def factor_seconds(entries: float, flops: float) -> float:
-    return 3 * STEP_SECONDS + PASS * FACTOR_PASSES * entries + flops / SIMPLICIAL_RATE
-
-
-def peak_bytes(problem: Problem, factor_entries: float, backend: str, depth: int) -> float:
-    """Anderson's history has two vectors in single precision for each step of its depth."""
-    orders = _orders(problem)
-    vectors = (X_VECTORS + depth) * _length(problem) + Y_VECTORS * problem.m
-    data = ENTRY_BYTES * len(problem.value) + FACTOR_BYTES[backend] * factor_entries
-    return 8 * vectors + data + DENSE_BYTES * float(orders @ orders)
+    def bytes(self, backend: str, depth: int) -> float:
+        """Anderson's history has two vectors in single precision for each step of its depth."""
+        vectors = (X_VECTORS + depth) * self._length + Y_VECTORS * self._m
+        sparse = ENTRY_BYTES * self._data + FACTOR_BYTES[backend] * self._entries
+        return 8 * vectors + sparse + DENSE_BYTES * self._squares

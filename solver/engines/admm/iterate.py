@@ -19,8 +19,8 @@ class Iterate:
         quadratic = float(tail @ (program.curvature * tail)) / 2
         self.primal = float(program.c @ x) + quadratic + program.constant
         self.dual = float(program.b @ y) - quadratic + program.constant
-        self.primal_error = float(norm(self.primal_residual) / (norm(program.b) or norm(x) or 1.0))
-        self.dual_error = float(norm(self.dual_residual) / (norm(program.c) or norm(s) or 1.0))
+        self.primal_error = float(norm(self.primal_residual)) / program.x_size
+        self.dual_error = float(norm(self.dual_residual)) / program.s_size
         # The gap is the difference of these two products. Each also says how far its residual moves the optimal value,
         # so they must not be allowed to cancel.
         self.gap = float(np.abs(x @ self.dual_residual) + np.abs(y @ self.primal_residual))

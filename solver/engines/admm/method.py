@@ -1,14 +1,14 @@
 """The `admm` method, on the lines of SDPNAL+ (Yang, Sun and Toh, 2015). It forms no Schur matrix.
 
-An iteration, as the run counts them, is a round of steps of the splitting.
+An iteration, as the run counts them, is a round of steps of the splitting, or one Newton step.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,9 +16,10 @@ from numpy.linalg import LinAlgError
 
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.engines.admm import costs
 from sdpmesh.solver.engines.admm.anderson import DEPTH
+from sdpmesh.solver.engines.admm.costs import Costs
 from sdpmesh.solver.engines.admm.iterate import Iterate
+from sdpmesh.solver.engines.admm.newton import Newton
 from sdpmesh.solver.engines.admm.penalties import Penalties
 from sdpmesh.solver.engines.admm.program import Program
 from sdpmesh.solver.engines.admm.progress import Progress
@@ -32,6 +33,11 @@ ROUND_STEPS, ROUND_LIMIT = 10, 5000
 # The penalties are first adapted after this many rounds, and each wait is so many times the one before. Each change
 # loses Anderson's history, and the iteration converges only if they die out.
 FIRST_WAIT, WAIT_GROWTH = 2.0, 1.3
+# Newton's method is tried from this round on, where the splitting still needs SLOW times the time that it has had.
+NEWTON_ROUND, SLOW = 60, 2.0
+# Its error rises at first, so it gets this fraction of the time so far in any case. The next try waits until the
+# rounds have grown by the second factor, so tries that fail cost about a third more in all.
+NEWTON_FRACTION, NEWTON_SPACING = 0.25, 3
 # New factors may take this fraction of the time.
 FACTOR_FRACTION = 0.3
 # After a refused point, the errors must fall to this fraction of what would just have sufficed.
@@ -45,69 +51,64 @@ _programs: WeakKeyDictionary[Problem, Program] = WeakKeyDictionary()
 class Parameters:
     penalty: float | None = None  # a fixed σ for the presolved problem; by default it adapts
     anderson: int = DEPTH  # the steps that the acceleration remembers; 0 turns it off
+    newton: Literal["auto", "never"] = "auto"
 
     def __post_init__(self) -> None:
         if self.penalty is not None and self.penalty <= 0:
             raise InputError(f"penalty must be positive, not {self.penalty}")
-        if not 0 <= self.anderson <= 5 * DEPTH:
-            raise InputError(f"anderson must be from 0 to {5 * DEPTH}, not {self.anderson}")
+        if not 0 <= self.anderson <= 2 * DEPTH:
+            raise InputError(f"anderson must be from 0 to {2 * DEPTH}, not {self.anderson}")
 
 
 def estimate(problem: Problem, schur: str, memory: float) -> Estimate | None:
     if schur != "matrix-free":
         return None
     # A problem whose vectors do not fit is not analysed, since that would allocate some of them.
-    entries = flops = float(len(problem.value))
-    if costs.peak_bytes(problem, entries, backend(), DEPTH) <= memory:
+    costs = Costs(problem)
+    if costs.bytes(backend(), DEPTH) <= memory:
         if problem not in _programs:
             _programs[problem] = Program(problem)
-        entries, flops = _programs[problem].normal.entries, _programs[problem].normal.flops
-    seconds = costs.TYPICAL_STEPS * costs.step_seconds(problem, entries)
-    seconds += costs.TYPICAL_FACTORISATIONS * costs.factor_seconds(entries, flops)
-    return Estimate(seconds, costs.peak_bytes(problem, entries, backend(), DEPTH))
+        costs = Costs(problem, _programs[problem].normal.entries, _programs[problem].normal.flops)
+    return Estimate(costs.typical, costs.bytes(backend(), DEPTH))
 
 
 def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     program = _programs.pop(problem, None) or Program(problem)
-    factor_seconds = costs.factor_seconds(program.normal.entries, program.normal.flops)
-    if not run.affords(costs.ordering_seconds(problem) + 2 * factor_seconds):
-        return
-    with (
-        threads.one_large_call(float(program.cone.orders.max(initial=0)) ** 3 * costs.EIGEN_FLOPS),
-        np.errstate(all="ignore"),
-    ):
-        search = _Search(problem, program, run, parameters)
-        try:
-            search.iterate()
-        except LinAlgError as error:
-            run.note(f"admm stopped, since {error}")
-        finally:
-            search.leave()
+    costs = Costs(problem, program.normal.entries, program.normal.flops)
+    if run.affords(costs.ordering + 2 * costs.factor):
+        with threads.one_large_call(costs.largest_call), np.errstate(all="ignore"):
+            search = _Search(problem, program, costs, run, parameters)
+            try:
+                search.iterate()
+            except LinAlgError as error:
+                run.note(f"admm stopped, since {error}")
+            finally:
+                search.leave()
 
 
 class _Search:
-    def __init__(self, problem: Problem, program: Program, run: Run, parameters: Parameters) -> None:
-        self.problem, self.program, self.run = problem, program, run
+    def __init__(self, problem: Problem, program: Program, costs: Costs, run: Run, parameters: Parameters) -> None:
+        self.problem, self.program, self.costs, self.run = problem, program, costs, run
         state = run.resumed_state()
         self.penalties = Penalties(program, parameters.penalty, state)
-        self.splitting = Splitting(program, self.penalties, run.poll, parameters.anderson)
+        depth = parameters.anderson if costs.bytes(backend(), parameters.anderson) <= run.memory else DEPTH
+        self.splitting = Splitting(program, self.penalties, run.poll, min(depth, parameters.anderson))
+        self.newton = Newton(program, self.penalties, run)
+        self.uses_newton, self.newton_round = parameters.newton == "auto", NEWTON_ROUND
         self.progress, self.target = Progress(), run.tolerance  # The target falls when verification refuses a point.
         self.rounds, self.wait, self.due = 0, FIRST_WAIT, FIRST_WAIT
         if state:
             self.splitting.restart(state["x"], state["y"], state["s"])
             self.rounds, self.wait, self.due = state["schedule"].tolist()
-        self.best: Iterate | None = None  # unless it has been offered
-        self.step_seconds = costs.step_seconds(problem, program.normal.entries)
-        self.factor_seconds = costs.factor_seconds(program.normal.entries, program.normal.flops)
+            self.newton_round += self.rounds
+        self.best: Iterate | None = None
+        self.offered: Iterate | None = None
         run.statistics["factorization"] = backend()
 
     def iterate(self) -> None:
         run = self.run
-        for _ in run.steps(ROUND_LIMIT):
-            point = self.splitting.advance(ROUND_STEPS)
-            self.rounds += 1
-            run.count("admm_steps", ROUND_STEPS)
-            error = max(point.primal_error, point.dual_error, point.gap / run.gap_scale(point.primal, point.dual))
+        for _, point in zip(run.steps(ROUND_LIMIT), self._points(), strict=False):
+            error = self._error(point)
             if not math.isfinite(error + point.primal + point.dual):
                 return
             residuals = {"primal_residual": point.primal_error, "dual_residual": point.dual_error}
@@ -119,38 +120,71 @@ class _Search:
                 if run.solved:
                     return
                 self.target = MARGIN * error * run.tolerance / worst
-            if self.progress.has_stalled or not run.affords(self._seconds, self.progress.forecast(self.target)):
+            if self.progress.is_at_rest or not run.affords(self._seconds, self.progress.forecast(self.target)):
                 return
+
+    def leave(self) -> None:
+        self.run.count("factorizations", self.penalties.factorisations)
+        if self.best and self.best is not self.offered and not self.run.solved:
+            with self.run.finishing():
+                self._offer(self.best)
+
+    def _points(self) -> Iterator[Iterate]:
+        """The point after each iteration. They end at a stall, or where a ray is proved."""
+        while True:
+            point = self.splitting.advance(ROUND_STEPS)
+            self.rounds += 1
+            self.run.count("admm_steps", ROUND_STEPS)
+            yield point
             if self.rounds >= self.due:
                 if self.progress.is_level and self._finds_ray(point):
                     return
                 self._adapt(point)
-            run.checkpoint(partial(self._state, point))
+            self._checkpoint(point, self.penalties.sigma)
+            stalled, slow = self.progress.has_stalled, self.progress.forecast(self.target) > SLOW * self._seconds
+            if self.uses_newton and (stalled or (slow and self.rounds >= self.newton_round)):
+                self.newton_round = NEWTON_SPACING * self.rounds
+                yield from self._newton_points(point, 1.0 if stalled else NEWTON_FRACTION)
+            if stalled and self.progress.has_stalled:
+                return
 
-    def leave(self) -> None:
-        self.run.count("factorizations", self.penalties.factorisations)
-        if self.best is not None and not self.run.solved:
-            with self.run.finishing():
-                self._offer(self.best)
+    def _newton_points(self, start: Iterate, fraction: float) -> Iterator[Iterate]:
+        """Newton's method goes on while it is faster than the splitting was, which then takes over from its gains."""
+        sigma, best, rate, own = self.penalties.sigma, self.best, self.progress.rate, Progress()
+        probation = (1 + fraction) * self._seconds
+        for point in self.newton.points(start):
+            yield point
+            own.record(self._seconds, self._error(point))
+            self._checkpoint(self.best or point, sigma)
+            if self._seconds > probation and (own.rate <= rate or own.has_stalled):
+                break
+        self.penalties.set_sigma(sigma)
+        if self.best and self.best is not best:
+            self.splitting.restart(self.best.x, self.best.y, self.best.s)
 
     @property
     def _seconds(self) -> float:
-        factors = self.penalties.factorisations * self.factor_seconds
-        return costs.ordering_seconds(self.problem) + factors + self.rounds * ROUND_STEPS * self.step_seconds
+        costs, newton = self.costs, self.newton
+        steps = self.rounds * ROUND_STEPS + newton.projections
+        factors = self.penalties.factorisations * costs.factor
+        return costs.ordering + factors + steps * costs.step + newton.products * costs.product
 
-    def _state(self, point: Iterate) -> dict[str, Any]:
-        schedule = np.array([self.rounds, self.wait, self.due])
-        return {"x": point.x, "y": point.y, "s": point.s, "schedule": schedule, **self.penalties.state()}
+    def _error(self, point: Iterate) -> float:
+        return max(point.primal_error, point.dual_error, point.gap / self.run.gap_scale(point.primal, point.dual))
+
+    def _checkpoint(self, point: Iterate, sigma: float) -> None:
+        saved = {"x": point.x, "y": point.y, "s": point.s, "sigma": sigma, "shape": self.penalties.shape}
+        self.run.checkpoint(lambda: saved | {"schedule": np.array([self.rounds, self.wait, self.due])})
 
     def _adapt(self, point: Iterate) -> None:
         self.wait *= WAIT_GROWTH
         self.due = self.rounds + self.wait
-        may_factorise = self.factor_seconds <= FACTOR_FRACTION * self.wait * ROUND_STEPS * self.step_seconds
+        may_factorise = self.costs.factor <= FACTOR_FRACTION * self.wait * ROUND_STEPS * self.costs.step
         if self.penalties.adapt(point, may_factorise=may_factorise):
             self.splitting.restart(point.x, point.y, point.s)
 
     def _offer(self, point: Iterate) -> float:
-        self.best = None if point is self.best else self.best
+        self.offered = point
         return self.run.offer(self.program.point(point.x, point.y, point.s)).worst
 
     def _finds_ray(self, point: Iterate) -> bool:

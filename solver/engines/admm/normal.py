@@ -23,7 +23,7 @@ class NormalEquations:
     def __init__(self, A: Sparse) -> None:
         columns = sp.csc_array(A)
         is_shared = np.diff(columns.indptr) > 1
-        self._shared, self._squares, self._is_single = np.flatnonzero(is_shared), A.power(2), ~is_shared
+        self._shared, self.squares, self._is_single = np.flatnonzero(is_shared), A.power(2), ~is_shared
         B, self._count = columns[:, self._shared], int(is_shared.sum())
         self._lower = sp.block_array([[sp.eye_array(self._count), None], [B, sp.eye_array(A.shape[0])]], format="csc")
         self._lower.sort_indices()
@@ -37,10 +37,10 @@ class NormalEquations:
     def factorise(self, H: Floats, shift: float = REGULARISATION) -> None:
         """`shift` is the fraction by which the diagonal of A H Aᵀ is raised."""
         lower, count = self._lower, self._count
-        self._scale = np.where((norms := self._squares @ H) > 0, norms, 1.0) ** -0.5
+        self._scale = np.where((norms := self.squares @ H) > 0, norms, 1.0) ** -0.5
         values = lower.data * np.append(np.ones(count), self._scale)[lower.indices]
         values[: lower.indptr[count]] *= np.repeat(np.sqrt(H[self._shared]), np.diff(lower.indptr[: count + 1]))
-        diagonal = (self._squares @ (H * self._is_single)) * self._scale**2 + shift
+        diagonal = (self.squares @ (H * self._is_single)) * self._scale**2 + shift
         values[lower.indptr[:-1]] = np.append(np.ones(count), -diagonal)
         self._factor.factorise(values)
 

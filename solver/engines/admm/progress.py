@@ -29,17 +29,28 @@ class Progress:
         return self._has_not_halved(LEVEL_ROUNDS)
 
     @property
+    def is_at_rest(self) -> bool:
+        return self.least <= ROUNDING and self.is_level
+
+    @property
     def has_stalled(self) -> bool:
-        at_rest = self._least[-1] <= ROUNDING and self.is_level
-        return at_rest or self._has_not_halved(max(STALL_ROUNDS, len(self._least) // 2))
+        return self._has_not_halved(max(STALL_ROUNDS, len(self._least) // 2))
+
+    @property
+    def least(self) -> float:
+        return self._least[-1]
+
+    @property
+    def rate(self) -> float:
+        """By how much the error's logarithm fell in a second, over the later half of the rounds."""
+        half = (len(self._least) - 1) // 2
+        if not 0 < self.least < self._least[half]:
+            return 0.0
+        return math.log(self._least[half] / self.least) / (self._seconds[-1] - self._seconds[half])
 
     def forecast(self, target: float) -> float:
-        """The seconds still needed, if the error goes on falling as it did in the later half of the rounds."""
-        half, error = (len(self._least) - 1) // 2, self._least[-1]
-        if not 0 < error < self._least[half] or target <= 0:
-            return math.inf
-        rate = math.log(self._least[half] / error) / (self._seconds[-1] - self._seconds[half])
-        return max(0.0, math.log(error / target)) / rate
+        """The seconds still needed at that rate."""
+        return max(0.0, math.log(self.least / target)) / self.rate if self.rate and target > 0 else math.inf
 
     def _has_not_halved(self, rounds: int) -> bool:
         return len(self._least) > rounds and 2 * self._least[-1] >= self._least[-1 - rounds]

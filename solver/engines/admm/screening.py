@@ -7,16 +7,21 @@ import numpy as np
 
 from sdpmesh.solver.cones.registry import is_matrix
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.engines.admm import costs
+from sdpmesh.solver.engines.admm.costs import Costs
 from sdpmesh.solver.engines.interface import Prospect
 from sdpmesh.solver.schur.rates import CORE_RATE, PASS
 
 # An interior-point method's usual iterations, and its passes over M in each, beside the factorisation.
 RIVAL_ITERATIONS, RIVAL_PASSES = 20, 10
 # The trial's fraction of the rival's estimate.
-FRACTION = 0.08
+FRACTION = 0.15
+# Where few constraints have a scalar beside them, such as a bound's slack, CG usually cuts the rival's time to this.
+# With bounds it fails near the optimum, and M is factorised after all.
+WITH_CG = 0.15
 # The easiest problems take this many steps. The rival has to cost so much that the fraction pays for them.
 LEAST_STEPS = 60
+# Up to these seconds the fraction is one of that rough cost, since the plans' estimates are too low where M is small.
+UNNOTICED = 0.25
 
 
 def prospect(problem: Problem) -> Prospect | None:
@@ -26,7 +31,10 @@ def prospect(problem: Problem) -> Prospect | None:
     is_new = np.append(True, (matrix[1:] != matrix[:-1]) | (block[1:] != block[:-1]))[: len(block)]
     rows = float(np.bincount(block[is_new & is_matrix(problem.cones)[block]]).max(initial=0))
     rival = RIVAL_ITERATIONS * (rows**3 / 3 / CORE_RATE + RIVAL_PASSES * PASS * rows**2)
-    least = costs.ordering_seconds(problem) + LEAST_STEPS * costs.step_seconds(problem, len(problem.value))
-    if FRACTION * rival < least:
+    has_scalars = bool(2 * problem.sizes[~is_matrix(problem.cones)].sum() >= rows)
+    costs, budget = Costs(problem), FRACTION * rival * (1.0 if has_scalars else WITH_CG)
+    least = costs.ordering + LEAST_STEPS * costs.step
+    if budget < least:
         return None
-    return Prospect("M is far larger than the blocks", FRACTION, least, doubts_cg=True)
+    sure = max(least, min(budget, UNNOTICED))
+    return Prospect("M is far larger than the blocks", FRACTION, sure, doubts_cg=has_scalars)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse
+from sdpmesh.solver.linalg.errors import FactorTooLargeError
 from sdpmesh.solver.linalg.sparse import sparse_cholesky
 
 
@@ -44,6 +45,8 @@ class QuasiDefinite:
             self._symbolic.cholesky_inplace(self._lower)
         except cholmod.CholmodNotPositiveDefiniteError as error:
             raise np.linalg.LinAlgError("a pivot is zero") from error
+        except (cholmod.CholmodTooLargeError, cholmod.CholmodOutOfMemoryError):
+            raise FactorTooLargeError(f"the sparse factor of order {len(self.permutation):,} is too large") from None
         self.solve = self._symbolic.solve_A
 
     def _factorise_by_superlu(self) -> None:

@@ -9,7 +9,7 @@ from sdpmesh.solver.driver import pipeline
 from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.trial import trials
-from sdpmesh.solver.engines.admm import screening
+from sdpmesh.solver.engines.admm import method, progress, screening
 from sdpmesh.solver.io.solutions.solution import write_solution
 from tests.planted import SHAPES, duplicated, planted
 from tests.solver.engines.admm.problems import k_means, nearest_correlation
@@ -53,7 +53,7 @@ def test_auto_solves_a_doubly_nonnegative_relaxation(monkeypatch, factorization)
 
 
 @pytest.mark.parametrize(
-    ("scale", "cone"), [(1, Cone.SECOND_ORDER), *((scale, Cone.ROTATED) for scale in (1e-8, 1e-3, 1, 1e3, 1e6))]
+    ("scale", "cone"), [(1, Cone.SECOND_ORDER), *((scale, Cone.ROTATED) for scale in (1e-8, 1e-3, 1, 1e2, 1e4, 1e6))]
 )
 def test_a_quadratic_objective_takes_few_steps_at_any_scale(scale, cone):
     problem, X, optimum = nearest_correlation(12, scale, cone)
@@ -90,6 +90,29 @@ def test_acceleration_saves_steps():
     plain, fast = (sdpmesh.solve(OVERLAPPING, method="admm", set=given) for given in ({"anderson": 0}, {}))
     assert plain.status == fast.status == "optimal"
     assert fast.iterations < 0.7 * plain.iterations
+
+
+@pytest.mark.parametrize(
+    "problem", [k_means(15)[0], nearest_correlation(12)[0], planted(SHAPES["all"], "optimal", 1).problem()]
+)
+def test_newtons_method_finds_the_last_digits(monkeypatch, problem):
+    expected = sdpmesh.solve(problem, method="mehrotra").objective
+    for name, value in {"ROUND_STEPS": 3, "NEWTON_ROUND": 1, "NEWTON_FRACTION": 1e9}.items():
+        monkeypatch.setattr(method, name, value)
+    result = sdpmesh.solve(problem, method="admm")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
+    assert result.statistics["admm_steps"] == 3
+    assert result.statistics["newton_steps"] < 100
+    assert "newton_steps" not in sdpmesh.solve(problem, method="admm", set={"newton": "never"}).statistics
+
+
+def test_a_stall_ends_the_solve_without_a_false_status(monkeypatch):
+    """No ray proves that X₁₁ = 0 and X₁₂ = 1 have no solution, so the error never vanishes at a bounded X."""
+    monkeypatch.setattr(progress, "STALL_ROUNDS", 10)
+    problem = sdpmesh.Problem.from_arrays(np.eye(2), [np.diag([1.0, 0]), 1 - np.eye(2)], [0, 2])
+    result = sdpmesh.solve(problem, method="admm", presolve=False)
+    assert result.status == "stalled"
+    assert result.statistics["newton_steps"] > 0
 
 
 def test_a_given_penalty_stays():

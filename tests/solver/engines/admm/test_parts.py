@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from sdpmesh.solver.cones.interface import Cone
+from sdpmesh.solver.cones.jacobian import Linearisation
 from sdpmesh.solver.cones.packed import PackedCone
 from sdpmesh.solver.cones.registry import CONES
 from sdpmesh.solver.engines.admm.anderson import Anderson
@@ -13,7 +14,7 @@ from sdpmesh.solver.engines.admm.program import Program
 from tests.solver.engines.admm.problems import k_means
 
 BLOCKS = [(Cone.SEMIDEFINITE, n) for n in (30, 3, 1, 30, 3)]
-BLOCKS += [(Cone.FREE, 2), (Cone.SECOND_ORDER, 4), (Cone.DIAGONAL, 5), (Cone.SECOND_ORDER, 3)]
+BLOCKS += [(Cone.FREE, 2), (Cone.SECOND_ORDER, 4), (Cone.DIAGONAL, 5), (Cone.ROTATED, 5), (Cone.SECOND_ORDER, 3)]
 
 
 def shifted_vector(cone, shift, rng):
@@ -30,6 +31,17 @@ def test_the_projection_is_that_of_each_block(shift):
     for _ in range(2):  # The second call knows the ranks, and computes only the eigenvectors that it needs.
         for (kind, _), given, found in zip(BLOCKS, cone.unpack(z), cone.unpack(cone.project(z)), strict=True):
             np.testing.assert_allclose(found, CONES[kind].project(given), atol=1e-12)
+
+
+@pytest.mark.parametrize("shift", [-20, -3, 3, 20])
+def test_the_jacobian_agrees_with_finite_differences(shift):
+    cone, rng = PackedCone(*np.array(BLOCKS).T), np.random.default_rng(1)
+    z, d = shifted_vector(cone, shift, rng), rng.standard_normal(cone.size)
+    z[cone.conic.start] += shift  # This puts a second-order cone's point inside the cone, or inside its polar.
+    linearisation = Linearisation(cone, z)
+    np.testing.assert_allclose(linearisation.x, cone.project(z), atol=1e-12)
+    differences = (cone.project(z + 1e-6 * d) - cone.project(z - 1e-6 * d)) / 2e-6
+    np.testing.assert_allclose(linearisation.multiply(d), differences, atol=1e-6)
 
 
 @pytest.mark.parametrize("factorization", ["default", "scipy"])
