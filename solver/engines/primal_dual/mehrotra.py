@@ -22,7 +22,7 @@ from sdpmesh.solver.engines.primal_dual.kkt.iterate import Direction, Iterate
 from sdpmesh.solver.engines.primal_dual.kkt.newton import Newton
 from sdpmesh.solver.engines.primal_dual.kkt.selection import KktSelector, KktSolver, factor_bytes, kkt_solvers
 from sdpmesh.solver.engines.primal_dual.monitor import Monitor
-from sdpmesh.solver.engines.primal_dual.starts import starts_for
+from sdpmesh.solver.engines.primal_dual.starts import large_starts, starts_for
 from sdpmesh.solver.engines.primal_dual.working_set.choice import Choice
 from sdpmesh.solver.engines.primal_dual.working_set.guard import CHOSEN_KEY, Guard
 from sdpmesh.solver.schur.from_blocks.data import Data
@@ -125,7 +125,7 @@ def _working_set(problem: Problem, run: Run, parameters: Parameters, state: dict
     if not (state or parameters.working_set == "always" or (run.schur == "direct" and choice.seconds)):
         return None
     run.note("iterating on a working set of the blocks, and keeping y feasible for the others")
-    return Guard(problem, choice, starts_for, state)
+    return Guard(problem, choice, large_starts, state)
 
 
 def _iterate(

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.linalg import norm
 
 from sdpmesh.solver.engines.primal_dual.kkt.iterate import Iterate, starting_point, starting_sizes
+from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.linalg.krylov.cg import conjugate_gradients
 from sdpmesh.solver.schur.from_blocks.data import Data
 
 # Factors on the usual sizes of X and S, for the first start and for those after a stall.
@@ -17,6 +19,15 @@ FACTORS = ((1.0, 10.0), (1e4, 1e5), (1e9, 1e10))
 ALIGNED = 0.8
 # A combination of the A_i is like I where no eigenvalue is below this share of their mean.
 EVEN = 0.03
+# The usual sizes grow with the number of eigenvalues, and suit a few large blocks. They are thousands of times too
+# large for a problem that has this many linear entries, and more of those than of all others.
+MANY_LINEAR = 200
+# Least squares only have to give a size, so CG stops at this accuracy or after so many steps.
+FIT_ACCURACY, FIT_STEPS = 1e-2, 30
+# Mehrotra's shift into the cone is this many times the most negative eigenvalue.
+SHIFT = 1.5
+# A fitted S below this share of C is only what CG left of a C that the A_i span.
+SPANNED = 0.05
 # Park's start is this many times the usual sizes. One that is too large costs a few iterations, and one that is too
 # small a great many. Where the constraints fix the size of X, the second margin is enough.
 START_MARGIN, FIXED_MARGIN = 10, 2
@@ -25,6 +36,13 @@ START_SPREAD = 1000
 
 
 def starts_for(data: Data) -> Iterator[Iterate]:
+    linear = data.space.linear.stop - data.space.linear.start
+    if linear >= max(MANY_LINEAR, data.space.size / 2) and (sizes := _fitted_sizes(data)):
+        yield starting_point(data, sizes)
+    yield from large_starts(data)
+
+
+def large_starts(data: Data) -> Iterator[Iterate]:
     """A long-step method's first start, and those after each stall."""
     primal, dual = starting_sizes(data)
     for number, (X_factor, S_factor) in enumerate(FACTORS):
@@ -55,3 +73,28 @@ def _fixed_size(data: Data) -> float:
     if space.cholesky(data.adjoint(traces) - EVEN * mean * identity) is None:
         return math.inf
     return float(norm(data.b) / norm(traces))
+
+
+def _fitted_sizes(data: Data) -> tuple[float, float] | None:
+    """The mean eigenvalues of Mehrotra's start, which shifts the shortest X and S that meet their equations into the
+    cone. That point itself is far from the central path, and multiples of I of its sizes take fewer iterations.
+    """
+    space, identity, squares = data.space, data.space.identity(), data.problem.norms[1:] ** 2
+    squares = np.where(squares > 0, squares, 1.0)
+
+    def spanned(products: Floats) -> Floats:
+        """The combination of the A_i that has these inner products with them."""
+        found = conjugate_gradients(
+            lambda u: data.apply(data.adjoint(u)), lambda r: r / squares, products, limit=FIT_STEPS, energy=FIT_ACCURACY
+        )
+        return data.adjoint(found.x)
+
+    X, S = spanned(data.b), data.C - spanned(data.apply(data.C))
+    X[space.free] = S[space.free] = 0
+    if not (np.isfinite(X @ S) and norm(S) > SPANNED * norm(data.C)):
+        return None
+    X, S = (Z - SHIFT * min(0.0, space.eigenvalues(Z).min()) * identity for Z in (X, S))
+    product, traces = float(X @ S), (float(X @ identity), float(S @ identity))
+    if not product > 0:
+        return None
+    return traces[0] / space.degree + product / traces[1] / 2, traces[1] / space.degree + product / traces[0] / 2

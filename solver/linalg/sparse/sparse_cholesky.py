@@ -70,11 +70,15 @@ def entry_bytes() -> int:
     return ENTRY_BYTES[backend()]
 
 
-def analyse(lower: Sparse) -> SparseCholesky:
-    """Orders and analyses a lower triangle in sorted CSC form that stores its whole diagonal, zeros included."""
+def analyse(lower: Sparse, *, supernodal: bool = True) -> SparseCholesky:
+    """Orders and analyses a lower triangle in sorted CSC form that stores its whole diagonal, zeros included.
+
+    A caller that has no use for `supernodal` structure lets CHOLMOD choose. It then factorises a matrix with little
+    fill column by column, which is many times faster.
+    """
     if backend() == "scipy":
         return _SuperLU(lower)
-    return _Cholmod04(lower) if hasattr(_cholmod(), "analyze") else _Cholmod05(lower)
+    return _Cholmod04(lower, supernodal) if hasattr(_cholmod(), "analyze") else _Cholmod05(lower)
 
 
 def factorise(matrix: Sparse, *, shift_if_needed: bool = False) -> SparseCholesky:
@@ -139,8 +143,6 @@ def _cholmod_errors(*names: str) -> tuple[type[Exception], ...]:
 
 
 class _Cholmod(_Factor, ABC):
-    """The mode is supernodal, since the simplicial LDLᵀ accepts indefinite matrices."""
-
     def __init__(self, lower: Sparse) -> None:
         self._order = n = lower.shape[0]
         pattern = np.ones(lower.nnz), lower.indices.astype(np.int32), lower.indptr.astype(np.int32)
@@ -158,10 +160,9 @@ class _Cholmod(_Factor, ABC):
         self._matrix.data[:] = values
         with _refusing_too_large(self._order):
             try:
-                self._factorise()
+                return self._factorise()
             except _cholmod().CholmodNotPositiveDefiniteError:
                 return False
-        return True
 
     def solve(self, right: Floats) -> Floats:
         with _refusing_too_large(self._order):
@@ -180,7 +181,7 @@ class _Cholmod(_Factor, ABC):
         """The matrix in the class that the library takes, its symbolic factor, and the permutation."""
 
     @abstractmethod
-    def _factorise(self) -> None: ...
+    def _factorise(self) -> bool: ...
 
     @abstractmethod
     def _solve(self, right: Floats) -> Floats: ...
@@ -192,13 +193,20 @@ class _Cholmod(_Factor, ABC):
 class _Cholmod04(_Cholmod):
     """Through scikit-sparse 0.4."""
 
+    def __init__(self, lower: Sparse, supernodal: bool) -> None:
+        self._supernodal = supernodal
+        super().__init__(lower)
+
     def _analyse(self, pattern: tuple[Floats, Ints, Ints], ordering: str) -> tuple[Sparse, Any, Ints]:
         matrix = sp.csc_matrix(pattern, (self._order, self._order))
-        factor = _cholmod().analyze(matrix, mode="supernodal", ordering_method=ordering)
+        # By default CHOLMOD tries nested dissection only where minimum degree leaves much fill.
+        mode, ordering = ("supernodal", ordering) if self._supernodal else ("auto", "default")
+        factor = _cholmod().analyze(matrix, mode=mode, ordering_method=ordering)
         return matrix, factor, factor.P()
 
-    def _factorise(self) -> None:
+    def _factorise(self) -> bool:
         self._factor.cholesky_inplace(self._matrix)
+        return self._supernodal or bool(self._factor.D().min() > 0)  # the simplicial LDLᵀ accepts indefinite matrices
 
     def _solve(self, right: Floats) -> Floats:
         return self._factor.solve_A(right)
@@ -215,8 +223,9 @@ class _Cholmod05(_Cholmod):
         factor = _cholmod().CholeskyFactor(matrix, lower=True, order=ordering, supernodal_mode="supernodal")
         return matrix, factor, factor.perm
 
-    def _factorise(self) -> None:
+    def _factorise(self) -> bool:
         self._factor.factorize(self._matrix, ldl=False)
+        return True
 
     def _solve(self, right: Floats) -> Floats:
         # It warns of a nearly singular matrix, which S and M always are near an optimum.

@@ -112,8 +112,7 @@ class SchurMatrix:
         columns, long = self.structure.columns, self.structure.long
         if len(columns.members):
             (entries, weights), chosen = columns.at(left, right), active[columns.unit]
-            short, pairs = np.flatnonzero(chosen & ~long), self.storage.column_pairs
-            self.storage.target(values).add_columns(columns.starts, columns.members, entries, weights, short, pairs)
+            self.storage.add_short(values, entries, weights, np.flatnonzero(chosen & ~long))
             if long.any():
                 self.storage.add_long(values, entries, weights, np.flatnonzero(chosen & long))
 

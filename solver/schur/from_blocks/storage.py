@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
 from sdpmesh.solver.linalg.sparse import sparse_cholesky
+from sdpmesh.solver.linalg.sparse.low_rank_update import updated_solve
 from sdpmesh.solver.schur.factor import DenseStorage, diagonal_shift
 from sdpmesh.solver.schur.from_blocks.contributions import Target
+from sdpmesh.solver.schur.from_blocks.dense_rows import DenseRows
 from sdpmesh.solver.schur.from_blocks.structure import LONG_PANEL, Structure
 from sdpmesh.solver.schur.scatter import Solve
 
-# The sparse part is always shifted by this multiple of the long columns' diagonal, since it may be singular alone.
-WOODBURY_SHIFT = 1e-13
+# Beside long columns the sparse part may be singular. So it is shifted by these multiples of its own diagonal, which is
+# as small as its rounding errors, and of theirs, which only keeps an empty row's pivot from being zero.
+SPARSE_SHIFT, EMPTY_SHIFT = 1e-15, 1e-30
 
 
 class DenseAccumulator(DenseStorage):
@@ -22,7 +26,7 @@ class DenseAccumulator(DenseStorage):
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure.m)
         self.columns = structure.columns
-        self.column_pairs = np.zeros(len(self.columns.members), np.int64)
+        self._column_pairs = np.zeros(len(self.columns.members), np.int64)
         # Workers send the triangle alone.
         rows = np.arange(self.m)
         self.compact_size = self.m * (self.m + 1) // 2
@@ -33,6 +37,10 @@ class DenseAccumulator(DenseStorage):
 
     def add_compact(self, values: Floats, compact: Floats) -> None:
         values += lapack.dtpttr(self.m, compact, uplo="L")[0].T.ravel()
+
+    def add_short(self, values: Floats, entries: Floats, weights: Floats, chosen: Ints) -> None:
+        columns = self.columns
+        self.target(values).add_columns(columns.starts, columns.members, entries, weights, chosen, self._column_pairs)
 
     def add_long(self, values: Floats, entries: Floats, weights: Floats, chosen: Ints) -> None:
         matrix = values.reshape(self.m, self.m).T
@@ -46,7 +54,7 @@ class DenseAccumulator(DenseStorage):
 
 
 class SparseAccumulator:
-    """A sparse M plus a few long columns, which Woodbury's formula handles.
+    """A sparse M plus a few long columns, which update its factor.
 
     The values are the pattern's entries, followed by each long column's weight and entries.
     A new factorisation replaces the one before it.
@@ -55,24 +63,25 @@ class SparseAccumulator:
     def __init__(self, structure: Structure) -> None:
         assert structure.pattern is not None
         self.m, self.columns, self.pattern = structure.m, structure.columns, structure.pattern
-        listing, columns = structure.listing, structure.columns
+        listing, counts = structure.listing, structure.paired_counts
+        self._paired, self._starts = np.flatnonzero(structure.paired), starts_of(counts)
+        self._members = self.columns.members[self._paired]
         self.long = np.flatnonzero(structure.long)
         self.compact_size = self.pattern.nnz
         self.size = self.compact_size + len(self.long) * (1 + self.m)
-        self._cholesky = sparse_cholesky.analyse(self.pattern)
-        self._col = np.repeat(np.arange(self.m), np.diff(self.pattern.indptr))
+        self._cholesky = sparse_cholesky.analyse(self.pattern, supernodal=False)
+        keys = np.repeat(np.arange(self.m), np.diff(self.pattern.indptr)) * self.m + self.pattern.indices
+
+        def slots(one: Ints, other: Ints) -> Ints:
+            return np.searchsorted(keys, np.minimum(one, other) * self.m + np.maximum(one, other))
 
         # Each pair of constraints that meet in a block or a short column gets its slot among the pattern's entries.
-        members = np.append(listing.constraint, columns.members).astype(np.int64)
-        ends = np.append(
-            listing.first_term[listing.block + 1], len(listing.block) + columns.starts[1:].repeat(columns.counts)
-        )
+        members = np.append(listing.constraint, self._members).astype(np.int64)
+        ends = np.append(listing.first_term[listing.block + 1], len(listing.block) + self._starts[1:].repeat(counts))
         pairs = ends - np.arange(len(members))
-        pairs[len(listing.block) :][np.repeat(structure.long, columns.counts)] = 0
-        self.column_pairs = starts_of(pairs)[len(listing.block) : -1]
-        one, other = np.repeat(members, pairs), members[ranges(np.arange(len(members)), pairs)]
-        keys = np.minimum(one, other) * self.m + np.maximum(one, other)
-        self._slots = np.searchsorted(self._col * self.m + self.pattern.indices, keys)
+        self._column_pairs = starts_of(pairs)[len(listing.block) : -1]
+        self._slots = slots(np.repeat(members, pairs), members[ranges(np.arange(len(members)), pairs)])
+        self._dense_rows = DenseRows(structure, slots) if structure.dense_rows.any() else None
         self.compact_address: tuple[Ints | None, Ints | None] = None, self._slots
 
     def target(self, values: Floats) -> Target:
@@ -80,6 +89,13 @@ class SparseAccumulator:
 
     def add_compact(self, values: Floats, compact: Floats) -> None:
         values[: self.compact_size] += compact
+
+    def add_short(self, values: Floats, entries: Floats, weights: Floats, chosen: Ints) -> None:
+        paired = entries[self._paired]
+        self.target(values).add_columns(self._starts, self._members, paired, weights, chosen, self._column_pairs)
+        if self._dense_rows:
+            others = sp.csc_array((paired, self._members, self._starts), (self.m, len(weights)))
+            self._dense_rows.add(values, others, entries, weights, chosen)
 
     def add_long(self, values: Floats, entries: Floats, weights: Floats, chosen: Ints) -> None:
         border = values[self.compact_size :].reshape(len(self.long), 1 + self.m)
@@ -90,19 +106,8 @@ class SparseAccumulator:
         lower, diagonal = values[: self.compact_size], self.pattern.indptr[:-1]
         border = values[self.compact_size :].reshape(len(self.long), 1 + self.m)
         rows, signs = border[:, 1:] * np.sqrt(np.abs(border[:, :1])), np.where(border[:, 0] < 0, -1.0, 1.0)
-        # The sparse part may be singular where M is not, and Woodbury's formula needs its inverse.
-        long_diagonal = (rows**2).sum(axis=0)
-        lower[diagonal] += diagonal_shift(lower[diagonal] + long_diagonal, shift) + WOODBURY_SHIFT * long_diagonal
+        own, long = lower[diagonal], np.einsum("ij,ij->j", rows, rows)
+        lower[diagonal] += diagonal_shift(own + long, shift) + (long > 0) * SPARSE_SHIFT * own + EMPTY_SHIFT * long
         if not self._cholesky.factorise(lower):
             return None
-        sparse = self._cholesky.solve
-        if not len(self.long):
-            return sparse
-        images = sparse(rows.T)
-        lu, pivots, info = lapack.dgetrf(np.diag(signs) + rows @ images)
-
-        def solve(right: Floats) -> Floats:
-            first = sparse(right)
-            return first - images @ lapack.dgetrs(lu, pivots, rows @ first)[0]
-
-        return None if info else solve
+        return updated_solve(self._cholesky, rows.T, signs) if len(self.long) else self._cholesky.solve

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from sdpmesh.solver.cones.layout import SQUARE
 from sdpmesh.solver.cones.space import Space
 from sdpmesh.solver.core.problem import Problem
-from sdpmesh.solver.linalg.arrays import Floats, Ints, ranges, starts_of
+from sdpmesh.solver.linalg.arrays import Bools, Floats, Ints, ranges, starts_of
 
 
 class VectorColumns:
@@ -43,6 +43,10 @@ class VectorColumns:
         if cones:
             long[cones.heads] |= long[-len(cones.heads) :]
         return long
+
+    def counts_of(self, marked: Bools) -> Ints:
+        """How many of each column's members are marked."""
+        return np.diff(np.append(0, marked.cumsum())[self.starts])
 
     def at(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """The columns' values and weights."""

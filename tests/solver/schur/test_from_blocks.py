@@ -38,6 +38,18 @@ def every_formula():
     return with_interior(rng, [(PSD, n)], [{0: blocks[k]} for k in rng.permutation(len(blocks))])
 
 
+def dense_rows():
+    """A chain of scalars and cones under eight constraints that touch nearly all of them, and one long column."""
+    rng, n = np.random.default_rng(0), 320
+    shapes = [(LINEAR, n + 1), (LINEAR, 1), (PSD, 2), (CONIC, 3)]
+    rows = [{0: np.eye(1, n + 1, k)[0] - rng.random() * np.eye(1, n + 1, k + 1)[0], 1: rng.random(1)} for k in range(n)]
+    for k in range(8):
+        small = {block: random_block(rng, *shapes[block]) for block in (1, 2, 3)}
+        rows.insert(40 * k, {0: rng.normal(size=n + 1) * (rng.random(n + 1) < 0.8)} | small)
+    rows[5][3] = rng.normal(size=3)
+    return with_interior(rng, shapes, rows)
+
+
 PROBLEMS = {
     "every formula": every_formula,
     "dense tables": lambda: random_problem([(PSD, 7)] * 9, 45),
@@ -45,6 +57,7 @@ PROBLEMS = {
     "long columns": lambda: random_problem([(LINEAR, 600), (CONIC, 9), (PSD, 2)], 40, density=0.5),
     "sparse": lambda: chain_problem(110),
     "sparse with long columns": lambda: chain_problem(110, [(LINEAR, 2), (CONIC, 3), (FREE, 1)]),
+    "sparse with dense rows": dense_rows,
 }
 
 
@@ -84,6 +97,7 @@ class LocalScatter:
 def test_the_factor_inverts_the_operator(name):
     setup = Setup(PROBLEMS[name]())
     assert isinstance(setup.schur.storage, SparseAccumulator) == name.startswith("sparse")
+    assert setup.schur.structure.dense_rows.sum() == (8 if name.endswith("dense rows") else 0)
     M = np.array([setup.scaling.schur_product(unit) for unit in np.eye(setup.data.m)])
     if not name.startswith("sparse"):
         assert np.allclose(setup.assemble().reshape(M.shape), np.triu(M), rtol=1e-11, atol=1e-11)
