@@ -18,6 +18,8 @@ from sdpmesh.workers.cluster import Cluster
 TICK_SECONDS = 0.25
 # At shutdown, running jobs get this long to record where they were.
 STOP_SECONDS = 10.0
+# After this many failed passes in a row, the fault is not a passing one.
+LASTING_FAILURES = 4
 
 
 class Dispatcher:
@@ -26,7 +28,7 @@ class Dispatcher:
         self._running: dict[threading.Thread, tuple[str, Execution]] = {}
         self._lock = threading.Lock()  # a job starts and is entered in _running as one step
         self._woken, self._stopping = threading.Event(), threading.Event()
-        self._machine_bytes = available_memory()
+        self._machine_bytes, self._failures = available_memory(), 0
         self._thread = threading.Thread(target=self._loop, name="dispatcher", daemon=True)
 
     def start(self) -> None:
@@ -45,6 +47,9 @@ class Dispatcher:
         deadline = time.monotonic() + STOP_SECONDS
         for thread in threads:
             thread.join(max(0.0, deadline - time.monotonic()))
+
+    def keeps_failing(self) -> bool:
+        return self._failures >= LASTING_FAILURES
 
     def wake(self) -> None:
         self._woken.set()
@@ -66,9 +71,11 @@ class Dispatcher:
                 while not self._stopping.is_set() and self._start_next():
                     pass
                 self._cluster.announce(self._waiting_for_slots)
+                self._failures = 0
             except DiskFullError:
-                pass  # jobs stay queued until there is room
+                self._failures += 1  # jobs stay queued until there is room
             except Exception:
+                self._failures += 1
                 logger.exception("the dispatcher failed, and goes on")
             self._woken.wait(TICK_SECONDS)
 

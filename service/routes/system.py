@@ -61,9 +61,11 @@ async def get_health() -> Health:
 
 @public.get("/readyz", responses=documented("not_ready"))
 async def get_readiness(service: Service) -> Health:
-    """Answers 200 once a worker can run jobs. Until then, submitted jobs wait in the queue."""
+    """Answers 200 while jobs can be started on a worker. Otherwise, submitted jobs wait in the queue."""
     if not service.cluster.ready():
         raise ApiError("not_ready", "the cluster has no usable worker; /v1/cluster says why")
+    if service.dispatcher.keeps_failing():
+        raise ApiError("not_ready", "jobs cannot be started; the disk may be full, or the service's log says why")
     return Health()
 
 

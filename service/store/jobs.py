@@ -186,7 +186,9 @@ class JobStore:
 
     def expire(self, ended_before: float) -> list[str]:
         with self._decision() as connection:
-            rows = connection.execute("DELETE FROM jobs WHERE ended_at < ? RETURNING id", (ended_before,)).fetchall()
+            # One statement could do both, but only from SQLite 3.35.
+            rows = connection.execute("SELECT id FROM jobs WHERE ended_at < ?", (ended_before,)).fetchall()
+            connection.execute("DELETE FROM jobs WHERE ended_at < ?", (ended_before,))
         for (job_id,) in rows:
             self.files.remove(job_id)
         return [job_id for (job_id,) in rows]

@@ -1,14 +1,20 @@
 """The dispatcher's decisions, against a cluster whose jobs do what the test tells them."""
 
+import asyncio
 import queue
+import sqlite3
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.service_process import wait_until
 from sdpmesh.service import execution
 from sdpmesh.service.dispatcher import TICK_SECONDS, Dispatcher
+from sdpmesh.service.errors import ApiError
 from sdpmesh.service.metrics import Metrics
+from sdpmesh.service.routes.system import get_readiness
+from sdpmesh.service.schemas import Health
 from sdpmesh.service.settings import Settings
 from sdpmesh.service.store import disk
 from sdpmesh.solver.core.errors import LimitError
@@ -180,3 +186,18 @@ def test_retention_removes_only_ended_jobs(store, cluster, dispatch):
     cluster.end(finishing)
     wait_until(lambda: store.page("", None, 5, None).total == 1)
     assert settled_states(store, [running]) == ["running"]
+
+
+@pytest.mark.parametrize("error", [sqlite3.OperationalError("a syntax error"), disk.DiskFullError()])
+def test_the_service_is_not_ready_while_the_dispatcher_keeps_failing(store, cluster, dispatch, monkeypatch, error):
+    def fail(fits):
+        raise error
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "start_next", fail)
+        service = SimpleNamespace(cluster=cluster, dispatcher=dispatch())
+        wait_until(service.dispatcher.keeps_failing)
+        with pytest.raises(ApiError, match="jobs cannot be started"):
+            asyncio.run(get_readiness(service))
+    wait_until(lambda: not service.dispatcher.keeps_failing())
+    assert asyncio.run(get_readiness(service)) == Health()
