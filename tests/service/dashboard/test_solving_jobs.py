@@ -163,3 +163,12 @@ def test_a_missing_entry_is_completed(visit, solving, key):
     )
     completed = {(row, column): float(value) for row, column, value in downloaded_table(page)[1:]}
     assert completed == pytest.approx({(rows[i], columns[j]): x for (i, j), x in np.ndenumerate(matrix)}, abs=1e-2)
+
+
+def test_the_longest_status_stays_in_its_column(visit, solving, key, client):
+    client.wait(client.submit(INFEASIBLE))
+    page = visit(solving, key=key)
+    badge = page.locator(".jobs .badge").first
+    expect(badge).to_have_text("Primal infeasible")
+    label, cell = badge.bounding_box(), page.locator(".jobs td.state").first.bounding_box()
+    assert label["x"] + label["width"] <= cell["x"] + cell["width"]
