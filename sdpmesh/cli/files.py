@@ -28,7 +28,8 @@ def register(commands: Any) -> None:
 
 
 def save_problem(problem: Any, path: str) -> None:
-    for text in writing.write(problem, path):
+    model = getattr(problem, "model", None)
+    for text in [*(model.notes() if model else ()), *writing.write(problem, path)]:
         note(f"note: {text}")
 
 

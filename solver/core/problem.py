@@ -34,6 +34,11 @@ class Convention:
     offset: float = 0.0
     vector_sign: float = 1.0  # their vector is vector_sign · y
 
+    def objectives(self, primal: float, dual: float) -> tuple[float, float]:
+        """Their primal and dual objectives, from ours."""
+        first, second = (dual, primal) if self.swapped else (primal, dual)
+        return self.sign * first + self.offset, self.sign * second + self.offset
+
 
 # SDPA's min cᵀx with Σ x_i F_i − F_0 ⪰ 0 is (D) for A_i = F_i, b = c, C = −F_0 and y = −x.
 SDPA = Convention(swapped=True, sign=-1.0, vector_sign=-1.0)
@@ -49,6 +54,9 @@ class Embedding:
 
 class Model(Protocol):
     """What a problem was built from, such as a graph. It can answer in the user's own terms."""
+
+    def notes(self) -> list[str]:
+        """What the user should know about how it was understood."""
 
     def answer(self, point: Point, seed: int) -> dict[str, Any]:
         """Plain values and NumPy arrays, by name."""

@@ -29,6 +29,8 @@ def solve(problem: Any, options: Options, hooks: Hooks | None = None, started: f
             return solve_complementarity(problem, options, hooks, started)
         run = VerifyingRun(problem, options, hooks, started)
         check_data_fit(problem)
+        for text in problem.model.notes() if problem.model else ():
+            run.note(text)
         try:
             attempt = solve_in_stages(run)
             run.best = attempt.best

@@ -11,6 +11,9 @@ from sdpmesh.solver.io.text.lines import TITLE_LINES, Lines
 HEAD_LINES, HEAD_WIDTH = 40, 2000
 
 _NOT_A_COMMENT = re.compile(rb"(?m)^[ \t]*+(?![#%%*]|c(?!\S))(.{1,%d}).*" % HEAD_WIDTH)
+_DIMACS_HEADER = rb"[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+"
+# Any line that starts with c is a comment there, though in a table it is a row.
+_DIMACS_COMMENTS = rb"(?:[ \t]*+(?:[cC].*+)?\n)*+"
 _MARKED = {
     "json_form": re.compile(rb'\s*(//.*\n\s*)*+(\{\s*["\'}]|\[\s*[\[{])'),
     "matrix_market": re.compile(rb'(?:[^\n]*\n){0,20}?[ \t"]*%+ ?Matrix ?Market', re.IGNORECASE),
@@ -29,7 +32,7 @@ def format_name(text: bytes, header: str) -> str:
     head = b"\n".join(line[1].decode(errors="ignore").encode() for line in kept)
     if re.search(rb"(?m)^[ \t]*VER[ \t,;]*(#.*)?$", head):
         return "cbf"
-    if re.search(rb"(?m)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", head):
+    if re.search(rb"(?m)^" + _DIMACS_HEADER, head) or re.match(_DIMACS_COMMENTS + _DIMACS_HEADER, text):
         return "dimacs"
     if header != "auto":
         return "table"

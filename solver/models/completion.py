@@ -20,6 +20,7 @@ from sdpmesh.solver.core.problem import Convention, Problem
 from sdpmesh.solver.linalg.arrays import Floats, Ints
 from sdpmesh.solver.models.graph import check_sizes, generator, name_array, real_matrix
 from sdpmesh.solver.models.low_rank import low_rank
+from sdpmesh.solver.models.names import notes_on_similar
 
 # The factors leave out this fraction of X, which at the default tolerance is the interior point's noise.
 TRUNCATION = 2e-6
@@ -44,6 +45,9 @@ class Observations:
         """Repeated entries are added. A zero is an observation like any other."""
         entries = sp.csr_array((value, (row, col)), (len(rows), len(columns))).tocoo()
         return cls(rows, columns, entries.row, entries.col, entries.data)
+
+    def notes(self) -> list[str]:
+        return notes_on_similar(self.rows, "rows") + notes_on_similar(self.columns, "columns")
 
     def answer(self, point: Point, seed: int) -> dict[str, Any]:
         max_rank = math.isqrt(2 * len(self.value)) + RANK_MARGIN

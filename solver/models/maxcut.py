@@ -18,6 +18,7 @@ from sdpmesh.solver.linalg import threads
 from sdpmesh.solver.linalg.arrays import Floats
 from sdpmesh.solver.models.graph import Graph, as_graph, torus_graph
 from sdpmesh.solver.models.local_search import improve
+from sdpmesh.solver.models.names import notes_on_similar
 
 # Each random hyperplane gives one cut. More than this rarely give a better one after local search.
 HYPERPLANES = 16
@@ -50,6 +51,9 @@ def torus(rows: int, columns: int | None = None, *, seed: int = 0, signed: bool 
 @dataclass(frozen=True)
 class Cut:
     graph: Graph
+
+    def notes(self) -> list[str]:
+        return notes_on_similar(self.graph.names, "vertices")
 
     def answer(self, point: Point, seed: int) -> dict[str, Any]:
         rng, adjacency = np.random.default_rng(seed), self.graph.adjacency()

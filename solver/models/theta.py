@@ -15,6 +15,7 @@ from sdpmesh.solver.core.forms import form_of
 from sdpmesh.solver.core.point import DENSE_ORDER, Point
 from sdpmesh.solver.core.problem import SDPA, Problem
 from sdpmesh.solver.models.graph import Graph, as_graph
+from sdpmesh.solver.models.names import notes_on_similar
 
 
 def lovasz_theta(graph: Any, names: Sequence[Any] | None = None) -> Problem:
@@ -41,6 +42,9 @@ def lovasz_theta(graph: Any, names: Sequence[Any] | None = None) -> Problem:
 @dataclass(frozen=True)
 class StableSet:
     graph: Graph
+
+    def notes(self) -> list[str]:
+        return notes_on_similar(self.graph.names, "vertices")
 
     def answer(self, point: Point, seed: int) -> dict[str, Any]:
         """A stable set, taken greedily in the order of X's diagonal. Its size bounds theta from below."""

@@ -19,7 +19,7 @@ def read(text: bytes, options: Options) -> Problem:
         raise InputError(f"line {text.count(10, 0, weights.start()) + 1}: weights on vertices are not supported")
     # Without their letters the lines are Gset's. Lines about vertices and the graph's origin become comments.
     above = b"\n" * text.count(10, 0, header.start())
-    body = re.sub(rb"\n[ \t]*[cndvx](?![^\s,;])", b"\n#", text[header.end() :].replace(b"\ne ", b"\n"))
+    body = re.sub(rb"\n[ \t]*(?:[cC]|[ndvx](?![^\s,;]))", b"\n#", text[header.end() :].replace(b"\ne ", b"\n"))
     lines = Lines(above + re.sub(rb"\n[ \t]*[ea](?=[ \t])", b"\n", body), b"#%")
     n, count = lines.counts(0, 2, "the numbers of vertices and edges")
     names, weighted = numbered(n, len(lines) - 1, lines.place(0)), bool((lines.widths[1:] > 2).any())

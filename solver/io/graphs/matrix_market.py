@@ -17,7 +17,7 @@ from sdpmesh.solver.io.text.output import write_rows
 _BANNER = (
     ("matrix",),
     ("coordinate", "array"),
-    ("real", "double", "integer", "pattern"),
+    ("real", "double", "float", "integer", "unsigned-integer", "pattern"),
     ("general", "symmetric", "skew-symmetric"),
 )
 

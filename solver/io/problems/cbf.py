@@ -29,6 +29,7 @@ _NOT_SOLVED = {
     b"RANK1": "rank-one constraints",
     b"CHANGE": "sequences of problems",
 }
+_UNSOLVED_LISTS = ("POWCONES", "POW*CONES", "PSDVARRANK1", "PSDCONRANK1")
 # What the columns of each list of coefficients index, before its value. A matrix is followed by its row and column.
 _COORDINATES = {
     "OBJACOORD": ("VAR",),
@@ -61,6 +62,7 @@ class _Reader:
             "OBJSENSE": self._sense,
             "INT": self._integers,
             "OBJBCOORD": self._constant,
+            **dict.fromkeys(_UNSOLVED_LISTS, self._empty_list),
             **dict.fromkeys(self.groups, self._groups),
             **dict.fromkeys(self.orders, self._orders),
             **dict.fromkeys(_COORDINATES, self._coordinates),
@@ -98,6 +100,12 @@ class _Reader:
 
     def _constant(self, _: str, at: int) -> int:
         self.constant = float(self.lines.table(at, at + 1, 1, "the objective's constant")[0, 0])
+        return at + 1
+
+    def _empty_list(self, keyword: str, at: int) -> int:
+        """Some writers give every section, also of features that the problem does not use."""
+        if not len(counts := self.lines.leading(at)) or counts.any():
+            self._refuse_unsolved(at - 1)
         return at + 1
 
     def _list(self, keyword: str, at: int, width: int) -> Floats:

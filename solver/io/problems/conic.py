@@ -124,6 +124,9 @@ class Variables:
     count: int
     in_x: tuple[Ints, Ints, Ints, Floats] | None = None
 
+    def notes(self) -> list[str]:
+        return []
+
     def answer(self, point: Point, seed: int) -> dict[str, Any]:
         if self.in_x is None:
             return {"variables": point.y[: self.count]}

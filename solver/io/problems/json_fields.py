@@ -1,6 +1,7 @@
 """Checks of a JSON document's fields, with refusals that name the field."""
 
 import math
+import re
 from itertools import chain
 from typing import Any
 
@@ -29,11 +30,12 @@ def check_fields(given: Any, what: str, required: tuple[str, ...], optional: tup
 
 
 def choice(given: dict[str, Any], name: str, choices: tuple[str, ...]) -> str:
-    """A field that is one of the choices, by default the first."""
+    """A field that is one of the choices, by default the first. Case, hyphens, underscores and spaces do not matter."""
     value = given.get(name, choices[0])
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}")
-    return str(value)
+    for option in choices if isinstance(value, str) else ():
+        if re.sub("[-_ ]", "", value.lower()) == option.replace("-", ""):
+            return option
+    raise InputError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}")
 
 
 def numbers(given: Any, name: str, width: int | None = None) -> Floats:

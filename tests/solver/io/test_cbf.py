@@ -114,3 +114,9 @@ def test_integers_are_refused_or_relaxed():
 )
 def test_a_refusal_names_the_line_and_the_cause(text, message):
     assert message in refusal(text)
+
+
+@pytest.mark.parametrize("section", ["POWCONES\n0 0\n", "POW*CONES\n0 0\n", "PSDVARRANK1\n0\n", "PSDCONRANK1\n0\n"])
+def test_a_section_of_an_unsolved_feature_is_refused_only_if_it_lists_something(section):
+    assert data(read(CBF.replace("OBJSENSE", section + "OBJSENSE"))) == data(read(CBF))
+    assert "are not supported" in refusal(CBF.replace("OBJSENSE", section.replace("0", "1") + "OBJSENSE"))

@@ -116,3 +116,13 @@ def test_a_refusal_names_the_line_and_the_cause(text, message):
 
 def test_a_graph_is_not_completed():
     assert "must be maxcut or theta" in refusal(GSET, model="completion")
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint32, np.uint64, np.int16, np.float32])
+def test_every_real_type_that_scipy_writes_is_read(dtype):
+    assert edges(read(market(sp.coo_array(np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], dtype))))) == PATH
+
+
+@pytest.mark.parametrize("comment", ["c-----", "c", "cComment, 1, 2", "C FILE: path", "c=====\n" * 50])
+def test_a_dimacs_comment_needs_no_space(comment):
+    assert edges(read(f"{comment}\np edge 3 2\n{comment}\ne 1 2\n{comment}\ne 2 3\n{comment}\n")) == PATH

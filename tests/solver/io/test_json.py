@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdpmesh
-from tests.solver.io.samples import JSON, TABLE, data, edges, entries, read, refusal
+from tests.solver.io.samples import JSON, JSON_GRAPH, TABLE, data, edges, entries, read, refusal
 
 MATRICES = {"C": [[2, 1], [1, 2]], "A": [[[1, 0], [0, 1]]], "b": [1]}
 LISTED = {
@@ -64,3 +64,9 @@ def test_a_complementarity_problem_is_read_and_written(tmp_path):
 )
 def test_a_refusal_names_the_place_and_the_cause(text, message):
     assert message in refusal(text)
+
+
+def test_the_spelling_of_a_choice_does_not_matter():
+    text = '{"type": "%s", "sense": "%s", "blocks": [{"cone": "%s", "size": 2}], "b": [1], "entries": [[1,1,1,1,1]]}'
+    assert data(read(text % ("SDP", "Max", "Second_Order"))) == data(read(text % ("sdp", "max", "second-order")))
+    assert data(read(JSON_GRAPH.replace("maxcut", "Max-Cut"))) == data(read(JSON_GRAPH))

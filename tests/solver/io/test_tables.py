@@ -2,6 +2,7 @@ import unicodedata
 
 import pytest
 
+import sdpmesh
 from tests.solver.io.samples import EDGES, ENTRIES, TABLE, edges, entries, read, refusal
 
 ROWS = TABLE.partition("\n")[2]
@@ -104,3 +105,12 @@ def test_an_ambiguous_mark_needs_a_choice():
 )
 def test_a_refusal_names_the_line_and_the_cause(text, message):
     assert message in refusal(text)
+
+
+@pytest.mark.parametrize("twin", ["LYON", "Ｌｙｏｎ", "Lyon."])
+@pytest.mark.parametrize(("header", "what"), [("source,target,weight", "vertices"), ("row,column,value", "rows")])
+def test_names_that_look_alike_stay_apart_with_a_note(twin, header, what):
+    result = sdpmesh.solve(f"{header}\nLyon,Nice,1\n{twin},Metz,2\n".encode())
+    assert {"Lyon", twin} <= set(result.answer[what])
+    assert f"these names look alike, but are kept as different {what}: 'Lyon' and '{twin}'" in result.notes
+    assert "look alike" not in " ".join(sdpmesh.solve(f"{header}\nLyon,Nice,1\nPau,Metz,2\n".encode()).notes)
