@@ -10,7 +10,7 @@ from typing import Any
 
 from sdpmesh.solver.core.errors import InputError
 
-_MODULES = ("solve", "serve", "remote", "cluster", "files", "generate")
+_MODULES = ("solve", "check", "serve", "remote", "cluster", "files", "generate")
 
 
 class _Version(argparse.Action):

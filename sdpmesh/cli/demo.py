@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from typing import Any
 
 from sdpmesh.cli.remote import follow
 from sdpmesh.cli.report import note, print_result
@@ -11,8 +12,10 @@ from sdpmesh.service.settings import Settings
 from sdpmesh.solver.core.errors import InputError
 from sdpmesh.solver.models.maxcut import torus
 
-# The demonstration's graph is small enough to be solved at once.
-TORUS_SIDE = 12
+# The demonstration's graph is solved in a few seconds.
+TORUS_SIDE = 20
+# `auto` would certify so small a graph on one worker. These options scatter the preconditioner's columns instead.
+OPTIONS: dict[str, Any] = {"method": "dual-barrier", "schur": "matrix-free", "set": {"scatter": "always"}}
 
 
 def run_demo(settings: Settings) -> int:
@@ -35,7 +38,7 @@ def _solve_example(url: str, key: str | None) -> None:
     name = f"max-cut on a {TORUS_SIDE} by {TORUS_SIDE} torus"
     try:
         with Client(url, key) as client:
-            job = client.submit(torus(TORUS_SIDE), name=name)
+            job = client.submit(torus(TORUS_SIDE), name=name, **OPTIONS)
             note(f"submitted {name} through REST as job {job['id']}")
             print_result(client.result(follow(client, job)))
     except (InputError, ServiceError) as error:

@@ -45,6 +45,11 @@ def options_from(arguments: argparse.Namespace) -> Options:
     return Options.from_mapping(given_options(arguments))
 
 
+def add_progress_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    parser.add_argument("--verbose", "-v", action="store_true", help="also show the plans' estimates and every detail")
+
+
 def add_cluster_flags(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="start so many Dask worker processes")

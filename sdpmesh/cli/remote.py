@@ -10,9 +10,10 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from sdpmesh.cli.flags import add_option_flags, given_options
+from sdpmesh.cli.flags import add_option_flags, add_progress_flags, given_options
 from sdpmesh.cli.outputs import add_output_flags, check_outputs, save_outputs
-from sdpmesh.cli.report import IterationTable, exit_status, note, print_result
+from sdpmesh.cli.progress import Progress
+from sdpmesh.cli.report import exit_status, note, print_result
 from sdpmesh.service.states import State
 from sdpmesh.solver.core.errors import InputError
 
@@ -37,7 +38,7 @@ def register(commands: Any) -> None:
     submit = command("submit", "send a problem to a service", _submit, of_job=False, prints="the result, or the job,")
     submit.add_argument("file", metavar="FILE", help="a problem, a graph or observed entries; - is standard input")
     submit.add_argument("--wait", action="store_true", help="show its progress and result; saving a file implies it")
-    submit.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    add_progress_flags(submit)
     submit.add_argument("--name", help="(default: the file's name)")
     submit.add_argument("--priority", type=int, default=0, metavar="P", help="from -100 to 100; higher starts first")
     add_output_flags(submit)
@@ -59,10 +60,10 @@ def register(commands: Any) -> None:
     download.add_argument("--problem", metavar="OUT", help="save the file that was submitted")
 
 
-def follow(client: Client, job: Json | str) -> Json:
+def follow(client: Client, job: Json | str, verbose: bool = False) -> Json:
     """Waits for a job, and shows its iterations meanwhile."""
-    table = IterationTable()
-    return client.wait(job, on_iteration=lambda iteration: table(iteration.to_dict()), on_note=note)
+    progress = Progress(verbose)
+    return client.wait(job, on_iteration=progress.iteration, on_note=progress.note)
 
 
 def _run(action: Command, arguments: argparse.Namespace) -> int:
@@ -88,7 +89,7 @@ def _submit(client: Client, arguments: argparse.Namespace) -> int:
     try:
         if not arguments.quiet:
             note(f"job {job['id']}: {client.url}/jobs/{job['id']}")
-            follow(client, job)
+            follow(client, job, arguments.verbose)
         result = client.result(job)
     except KeyboardInterrupt:
         note(f"the job goes on; `sdpmesh cancel {job['id']}` stops it")

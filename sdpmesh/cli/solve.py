@@ -9,9 +9,10 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from sdpmesh.api import solve_with
-from sdpmesh.cli.flags import add_cluster_flags, add_option_flags, options_from
+from sdpmesh.cli.flags import add_cluster_flags, add_option_flags, add_progress_flags, options_from
 from sdpmesh.cli.outputs import add_output_flags, check_outputs, save_outputs
-from sdpmesh.cli.report import IterationTable, exit_status, note, print_result
+from sdpmesh.cli.progress import Progress
+from sdpmesh.cli.report import exit_status, note, print_result
 from sdpmesh.solver.core.sizes import format_size
 from sdpmesh.solver.driver.hooks import Hooks
 
@@ -20,7 +21,7 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("solve", help="solve a problem here", description="Solves the problem in a file.")
     parser.add_argument("file", metavar="FILE", help="a problem, a graph or observed entries; - is standard input")
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    add_progress_flags(parser)
     add_output_flags(parser)
     add_cluster_flags(parser)
     add_option_flags(parser)
@@ -30,12 +31,8 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options, paths = options_from(arguments), check_outputs(arguments, arguments.file)
     source = sys.stdin.buffer.read() if arguments.file == "-" else arguments.file
-    table = IterationTable()
-    progress: dict[str, Any] = {
-        "on_iteration": lambda iteration: table(iteration.to_dict()),
-        "on_note": note,
-        "on_problem": _show_size,
-    }
+    shown = Progress(arguments.verbose)
+    progress: dict[str, Any] = {"on_iteration": shown.iteration, "on_note": shown.note, "on_problem": _show_size}
     with _interruptible() as cancelled:
         hooks = Hooks(cancelled=cancelled, **({} if arguments.quiet else progress))
         result = solve_with(source, options, hooks, arguments.workers, arguments.scheduler)

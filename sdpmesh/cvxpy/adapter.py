@@ -12,7 +12,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 
-from sdpmesh.cli.report import IterationTable, note
+from sdpmesh.cli.progress import Progress
 from sdpmesh.cvxpy.program import ConeProgram, cone_program
 from sdpmesh.cvxpy.translation import Translation
 from sdpmesh.solver.core.memo import Memo
@@ -108,8 +108,8 @@ class Sdpmesh(ConicSolver):
 
 
 def _solve(url: str | None, key: str | None, verbose: bool, program: ConeProgram, options: dict[str, Any]) -> Solved:
-    translation, table = Translation(program), IterationTable()
-    hooks = Hooks(on_iteration=lambda row: table(row.to_dict()), on_note=note) if verbose else Hooks()
+    translation, progress = Translation(program), Progress()
+    hooks = Hooks(on_iteration=progress.iteration, on_note=progress.note) if verbose else Hooks()
     if url is None:
         return translation, pipeline.solve(translation.problem, Options.from_mapping(options), hooks)
     from sdpmesh.client import Client

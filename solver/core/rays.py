@@ -70,19 +70,29 @@ def certificate_error(problem: Problem, ray: Point, side: str) -> float | None:
     return float(max(outside, float(np.linalg.norm(residual))) / gain)
 
 
-def refinements(problem: Problem, ray: Point, side: str) -> Iterator[Point]:
+def ray_error(problem: Problem, ray: Point, side: str) -> float:
+    """The same violation per unit of objective, however large. It is infinite where the ray gains nothing."""
+    products = inner_products(problem, ray.X)
+    gain = float(problem.b @ ray.y if side == "y" else -products[0])
+    if not gain > 0:
+        return np.inf
+    outside = cone_violation(problem.cones, ray.S if side == "y" else ray.X, dual=side == "y")
+    return max(outside, float(np.linalg.norm(products[1:]))) / gain
+
+
+def refinements(problem: Problem, ray: Point, side: str, vanishing: float = VANISHING) -> Iterator[Point]:
     """The ray, and then the ray without its vanishing parts and projected on its equations. It needs scaled data."""
     yield ray
     if side == "y":
-        yield ray_in_y(problem, _refined_y(problem, ray.y))
+        yield ray_in_y(problem, _refined_y(problem, ray.y, vanishing))
     elif all(map(is_dense, ray.X)):
-        yield ray_in_x(problem, _refined_x(problem, ray.X))
+        yield ray_in_x(problem, _refined_x(problem, ray.X, vanishing))
 
 
-def _refined_y(problem: Problem, y: Floats) -> Floats:
+def _refined_y(problem: Problem, y: Floats, vanishing: float) -> Floats:
     """Its equations are those of the free variables."""
     sizes = np.abs(y) * problem.norms[1:]
-    kept = sizes > VANISHING * sizes.max()
+    kept = sizes > vanishing * sizes.max()
     mine = np.flatnonzero((problem.cones == Cone.FREE)[problem.block] & np.append(False, kept)[problem.matrix])
     rows = problem.offsets[problem.block[mine]] + problem.row[mine]
     equations = sp.csr_array((problem.value[mine], (rows, problem.matrix[mine] - 1)), (problem.n, problem.m))
@@ -90,9 +100,9 @@ def _refined_y(problem: Problem, y: Floats) -> Floats:
     return y - equations.T @ _gram_solution(equations, equations @ y)
 
 
-def _refined_x(problem: Problem, X: Sequence[Block]) -> list[Block]:
+def _refined_x(problem: Problem, X: Sequence[Block], vanishing: float) -> list[Block]:
     sizes, (row, col) = primal_terms(problem, X)[0], entry_rows(problem)
-    kept = sizes > VANISHING * sizes.max()
+    kept = sizes > vanishing * sizes.max()
     X, problem = scaled_blocks(problem, X, kept.astype(float)), with_entries(problem, kept[row] & kept[col])
     change = combination(problem, 0.0, _gram_solution(constraint_matrix(problem)[0], inner_products(problem, X)[1:]))
     return [as_dense(block) + as_dense(other) for block, other in zip(X, change, strict=True)]

@@ -12,6 +12,7 @@ from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.result import Status
 from sdpmesh.solver.driver import registry
 from sdpmesh.solver.driver.candidate import Candidate
+from sdpmesh.solver.driver.hooks import ESTIMATES
 from sdpmesh.solver.driver.planning import Plan, fallbacks, method_plans, plans, rival_seconds
 from sdpmesh.solver.driver.run import VerifyingRun
 from sdpmesh.solver.driver.trial import Budget, trials, trials_before_faces
@@ -91,8 +92,8 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
     first = next((plan for plan in ranked if resume and plan.method == resume.method), ranked[0])
     if run.hooks.on_problem:
         run.hooks.on_problem(run.original.summary(), first.peak_bytes)
-    others = "; ".join(str(plan) for plan in ranked if plan is not first)
-    run.note(f"chose {first}" + (f", the cheapest that fits; also weighed: {others}" if others else ""))
+    run.note(f"chose {first.name}")
+    run.note(ESTIMATES + "; ".join(map(str, ranked)))
     warm_start = run.warm_start
     ending = _run_plan(problem, run, first)
     was_warm, run.warm_start = warm_start is not None and run.warm_start is None, None
@@ -102,7 +103,7 @@ def _iterate(problem: Problem, run: VerifyingRun) -> Status:
     if _gave_up(run, ending) and not run.at_rounding_limit:
         for plan in fallbacks(problem, run.options, first, run.memory):
             if _gave_up(run, ending) and _is_worth_waiting(run, plan):
-                run.note(f"{run.method} stopped short of the tolerance, so trying {plan}")
+                run.note(f"{run.method} stopped short of the tolerance, so trying {plan.name}")
                 ending = _run_plan(problem, run, plan)
                 ending = Status.STALLED if _gave_up(run, ending) else ending
     return ending
@@ -131,7 +132,7 @@ def _try(problem: Problem, run: VerifyingRun, methods: Collection[str]) -> Statu
             continue
         if run.hooks.on_problem:
             run.hooks.on_problem(run.original.summary(), plan.peak_bytes)
-        run.note(f"{prospect.reason}, so trying {plan}")
+        run.note(f"{prospect.reason}, so trying {plan.name}")
         rival = cache(
             partial(rival_seconds, problem, run.options, run.memory, _spare_memory(run), doubts_cg=prospect.doubts_cg)
         )

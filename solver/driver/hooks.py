@@ -9,6 +9,9 @@ from typing import Any
 from sdpmesh.solver.core.result import plain
 from sdpmesh.solver.schur.scatter import Scatter
 
+# The note that lists the plans with their estimates starts so, and a terminal shows it only when asked.
+ESTIMATES = "estimates: "
+
 
 @dataclass(frozen=True)
 class Iteration:

@@ -32,8 +32,7 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
     else:
         status = _status(best, run.tolerance, ending)
         _explain(run, best, status)
-        values = [convention.sign * value + convention.offset for value in (best.accuracy.primal, best.accuracy.dual)]
-        values = values[::-1] if convention.swapped else values
+        values = [*convention.objectives(best.accuracy.primal, best.accuracy.dual)]
         if problem.model is not None:
             answer = problem.model.answer(best.point, run.options.seed)
     if best.chain:

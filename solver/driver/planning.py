@@ -28,10 +28,13 @@ class Plan:
     estimate: Estimate
     peak_bytes: float  # of the whole process, with all that the engine may take within the limit
 
-    def __str__(self) -> str:
-        cost = f"estimated cost {self.estimate.seconds:.2g}, memory {format_size(self.peak_bytes)}"
+    @property
+    def name(self) -> str:
         solve = f" with a {self.schur} Schur solve" if registry.METHODS[self.method].has_schur_system else ""
-        return f"{self.method}{solve} ({cost})"
+        return self.method + solve
+
+    def __str__(self) -> str:
+        return f"{self.name} (estimated cost {self.estimate.seconds:.2g}, memory {format_size(self.peak_bytes)})"
 
 
 def plans(problem: Problem, options: Options, memory: float = math.inf, spare: float = 0.0) -> list[Plan]:

@@ -161,3 +161,37 @@ def sum_down(const index[::1] parent, const index[::1] values):
         if parent[s] != -1:
             total[s] = total[parent[s]] + values[parent[s]]
     return sums
+
+
+def cardinality_order(const index[::1] starts, const index[::1] columns):
+    """An order that eliminates a symmetric pattern without fill, if any does (Tarjan and Yannakakis).
+
+    From the last place down, it takes a row that has the most neighbours among those already taken.
+    """
+    cdef index n = len(starts) - 1, place, top = 0, v = 0, u, p
+    order = np.empty(n, np.intp)
+    # Each row is in the ring of those with its weight. Node n + w is the head of ring w, and −1 marks a taken row.
+    cdef index[::1] taken = order, weight = np.zeros(n, np.intp)
+    cdef index[::1] after = np.arange(2 * n + 1), before = np.arange(2 * n + 1)
+    for u in range(n):
+        move_to_ring(u, n, after, before)
+    for place in range(n - 1, -1, -1):
+        while after[n + top] == n + top:
+            top -= 1
+        v = after[n + top]
+        after[before[v]], before[after[v]] = after[v], before[v]
+        taken[place], weight[v] = v, -1
+        for p in range(starts[v], starts[v + 1]):
+            u = columns[p]
+            if weight[u] >= 0:
+                weight[u] += 1
+                move_to_ring(u, n + weight[u], after, before)
+        top += 1
+    return order
+
+
+cdef inline void move_to_ring(index u, index head, index[::1] after, index[::1] before) noexcept:
+    after[before[u]], before[after[u]] = after[u], before[u]
+    after[u], before[u] = after[head], head
+    before[after[head]] = u
+    after[head] = u

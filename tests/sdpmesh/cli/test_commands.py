@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,7 +10,8 @@ import numpy as np
 import pytest
 
 import sdpmesh
-from sdpmesh.cli.report import IterationTable
+from sdpmesh.cli.progress import LINE_WIDTH, Progress
+from sdpmesh.solver.driver.registry import METHODS
 from tests.solver.io.samples import CBF, SDPA, data
 from tests.support import ROOT
 
@@ -22,6 +24,25 @@ def test_progress_and_the_result_go_to_different_streams(command):
     assert [int(row[0]) for row in rows] == list(range(1, result["iterations"] + 1))
     quiet = command("solve", "a.dat-s", "-q")
     assert (quiet.out.split()[:2], quiet.err) == (["status", "optimal"], "")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_detail_has_a_column_and_lines_fit(command, method):
+    command("generate", "torus", 4, "t.txt")
+    lines = command("solve", "t.txt", "--method", method, "--max-iterations", 8).err.splitlines()
+    assert max(map(len, lines)) <= LINE_WIDTH
+    table = [line for line in lines if line.split()[0] == "iter" or line.split()[0].isdigit()]
+    for line in table:
+        ends = [word.end() for word in re.finditer(r"\S+", line.replace(" objective", "_objective"))]
+        if line.split()[0] == "iter":
+            columns = ends
+        assert ends == columns and len(columns) > 9
+
+
+def test_verbose_adds_the_estimates_and_every_detail(command):
+    short, long = (command("solve", "a.dat-s", "--method", "reduced", *flag).err for flag in ([], ["--verbose"]))
+    assert "chose reduced" in short and "estimates: " not in short and "schur_flops" not in short
+    assert "estimates: reduced" in long and "schur_flops" in long
 
 
 def test_exit_statuses(command):
@@ -62,7 +83,7 @@ def test_bad_usage_is_refused_before_any_work(arguments, message, command):
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_returns_the_best_point(sent, command, monkeypatch):
-    monkeypatch.setattr(IterationTable, "__call__", lambda _, row: row["number"] == 3 and signal.raise_signal(sent))
+    monkeypatch.setattr(Progress, "iteration", lambda _, row: row.number == 3 and signal.raise_signal(sent))
     before = signal.getsignal(sent)
     ended = command("solve", "a.dat-s", "--json", "--solution", "a.npz")
     result = sdpmesh.read_solution("a.npz")
@@ -71,7 +92,7 @@ def test_an_interrupt_returns_the_best_point(sent, command, monkeypatch):
 
 
 def test_a_second_interrupt_gives_up(command, monkeypatch):
-    monkeypatch.setattr(IterationTable, "__call__", lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
+    monkeypatch.setattr(Progress, "iteration", lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
     ended = command("solve", "a.dat-s")
     assert (ended.status, ended.out) == (4, "") and "interrupted" in ended.err
 

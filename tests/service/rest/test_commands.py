@@ -109,4 +109,5 @@ def test_the_demo_solves_an_example_and_serves_until_ctrl_c(server, tmp_path):
         finally:
             demo.kill()
     assert f"port {taken} is in use" in log.read_text()
+    assert "dual-barrier (matrix-free)" in log.read_text() and "Schur tasks" in log.read_text()
     assert "optimal" in log.read_text() and "Traceback" not in log.read_text()
