@@ -5,8 +5,8 @@ Here L⁻¹U = Q [R; 0] instead, and the matrix is L Q diag(I + R Σ Rᵀ, I) Q�
 
 Small pivots of L make some rows of L⁻¹U huge. Householder's QR keeps the other rows' digits all the same if the largest
 rows come first and the columns are pivoted (Cox and Higham, Stability of Householder QR factorization for weighted
-least squares problems, 1998). The solve with L loses as many digits as L's entries exceed its diagonal by. For A W Aᵀ that
-depends on A alone, and not on the positive weights W.
+least squares problems, 1998). The solve with L loses as many digits as L's entries exceed its diagonal by. For A W Aᵀ
+that depends on A alone, and not on the positive weights W.
 """
 
 from __future__ import annotations

@@ -29,7 +29,8 @@ def factor_of(matrix):
 def test_the_solve_is_accurate_where_only_the_columns_make_the_matrix_regular(smallest):
     random, weights = np.random.default_rng(0), np.ones(ORDER + 1)
     weights[[7, 8, 30, 31]] = smallest
-    U, signs = random.standard_normal((ORDER, 5)) * [1, 10, 1, 1, 1e-2], np.array([1.0, 1, 1, 1, -1])
+    U, signs = random.standard_normal((ORDER, 5)) * [1, 10, 1, 1, 1], np.array([1.0, 1, 1, 1, -1])
+    U[:, 4] = (U[:, 0] + U[:, 2]) / 2  # so that the sum stays definite
     whole, x = banded(weights) + U * signs @ U.T, random.standard_normal((ORDER, 2))
     solve = updated_solve(factor_of(banded(weights)), U, signs)
     for right in (whole @ x, whole @ x[:, 0]):
