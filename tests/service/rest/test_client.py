@@ -7,6 +7,7 @@ from benchmarks.service_problems import small
 from sdpmesh.client import Client, ServiceError
 from sdpmesh.solver.core.errors import InputError, LimitError
 from tests.service.rest.asking import running
+from tests.solver.engines.admm.problems import k_means
 
 
 def unreliable(server, fault, patience=60.0):
@@ -104,6 +105,13 @@ def test_refusals_are_the_errors_of_a_local_solve(client, tmp_path):
     with pytest.raises(ServiceError) as caught:
         client.job("0")
     assert (caught.value.status, caught.value.code) == (404, "not_found")
+
+
+def test_an_admm_job_reports_its_rounds(client):
+    (problem, optimum), seen = k_means(45), []
+    result = client.solve(problem, on_iteration=seen.append)
+    assert (result.status, result.method, result.objective) == ("optimal", "admm", pytest.approx(optimum, rel=1e-6))
+    assert 10 * len(seen) == result.statistics["admm_steps"]
 
 
 def test_a_low_rank_job_reports_its_rounds_and_keeps_its_factor(client):
