@@ -1,7 +1,11 @@
-"""Park's Section 5. Its results are plots without tables, so each is compared with what the text says of it."""
+"""Park's Section 5. Its results are plots without tables, so each is compared with what the text says of it.
+
+The blocks are chosen by the paper's own Algorithm 2.
+"""
 
 from __future__ import annotations
 
+import time
 from dataclasses import astuple, dataclass
 from functools import cache
 
@@ -71,7 +75,7 @@ def savings(report: Report) -> None:
     rows = [[*size, f"{fraction:.0%}", method, *astuple(saving)] for (size, fraction, method), saving in found.items()]
     title = f"Figures 2 and 3: the corrector reduced, m = {m}, against reduced-local without reduction"
     report.table(title, [*heads, "extra iterations", "fraction solved"], rows)
-    report.say("Flops are those of the correctors' Schur matrices. Time is the whole solve's, failed tries included.")
+    report.say("Flops are those of the correctors' Schur matrices. Time is the whole solve's on the CPU.")
 
     def mean(name: str, *wanted: object) -> float:
         return float(np.mean([getattr(saving, name) for key, saving in found.items() if set(wanted) <= set(key)]))
@@ -118,8 +122,10 @@ def _savings(m: int, n: int, order: int, fraction: float, seeds: int) -> dict[st
 def _mean(problems: list[Problem], method: str, step: str, **settings: float) -> Outcome:
     outcomes = []
     for problem in problems:
+        started = time.process_time()
         result, rows = traced(problem, method=method, presolve=False, set={"construction": "exploratory", **settings})
+        seconds = time.process_time() - started
         active = np.mean([row.details["active_blocks" if step == "corrector" else "predictor_blocks"] for row in rows])
         flops, dropped = result.statistics[f"{step}_flops"], len(problem.sizes) - active
-        outcomes.append((result.iterations, result.seconds, flops, dropped, result.status == "optimal"))
+        outcomes.append((result.iterations, seconds, flops, dropped, result.status == "optimal"))
     return Outcome(*np.array(outcomes).mean(axis=0).tolist())

@@ -9,7 +9,6 @@ from sdpmesh.solver.cones.space import Space
 from sdpmesh.solver.core.point import Point
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.linalg.arrays import Floats, Ints
-from sdpmesh.solver.linalg.row_parts import RowParts
 
 # From this fraction of nonzeros, products with A are quicker from a dense copy.
 DENSE_FRACTION = 0.5
@@ -18,8 +17,10 @@ DENSE_FRACTION = 0.5
 class Data:
     """`flat_indices` lists the entries of the upper triangles that some A_i touches, and `matrix` has A on those."""
 
-    def __init__(self, problem: Problem, threaded: bool = False) -> None:
-        """`threaded` shares the products with A among the cores, which pays only while BLAS has no threads."""
+    def __init__(self, problem: Problem, by_columns: bool = False) -> None:
+        """`by_columns` keeps a second copy of a sparse A. Products with that one jump about only in a vector of length
+        m, which stays in cache, and so take half the time where the blocks are many.
+        """
         self.space = space = Space(problem.cones, problem.sizes)
         self.problem = problem
         self.m, self.b = problem.m, problem.b
@@ -46,23 +47,24 @@ class Data:
         # A copy, since SciPy may sort the values in place.
         self.matrix = sp.csr_array(entries, (self.m, len(self.flat_indices)), copy=True)
         full = self.matrix.nnz > DENSE_FRACTION * self.m * len(self.flat_indices)
-        self._operator = RowParts(self.matrix.toarray() if full else self.matrix, threaded)
+        self._operator = self.matrix.toarray() if full else self.matrix.tocsc() if by_columns else self.matrix
+        self._transpose = self._operator.T
         self.free_columns = self.matrix[:, np.searchsorted(self.flat_indices, space.free.start) :]
         self.free_indices = self.flat_indices[self.flat_indices >= space.free.start]
 
     def apply(self, X: Floats) -> Floats:
         """A(X), for X symmetric or not. Only `flat_indices` and their mirror images are read."""
-        return self._operator.multiply((X[self.flat_indices] + X[self._mirrors]) * self._weights)
+        return self._operator @ ((X[self.flat_indices] + X[self._mirrors]) * self._weights)
 
     def adjoint(self, y: Floats) -> Floats:
         """Aᵀy = Σ y_i A_i."""
         result = np.zeros(self.space.size)
-        result[self.flat_indices] = result[self._mirrors] = self._operator.multiply_transposed(y)
+        result[self.flat_indices] = result[self._mirrors] = self._transpose @ y
         return result
 
     def subtract_adjoint(self, Z: Floats, y: Floats) -> None:
         """Z −= Aᵀy for a symmetric Z, at the cost of A's entries alone."""
-        Z[self.flat_indices] = Z[self._mirrors] = Z[self.flat_indices] - self._operator.multiply_transposed(y)
+        Z[self.flat_indices] = Z[self._mirrors] = Z[self.flat_indices] - self._transpose @ y
 
     def point(self, X: Floats, y: Floats, S: Floats) -> Point:
         return Point(self.space.unpack(X), y, self.space.unpack(S))

@@ -38,8 +38,10 @@ from sdpmesh.solver.schur.from_blocks.matrix import SchurMatrix
 __all__ = ["Parameters", "estimate", "solve"]
 
 # Blocks up to this order gain nothing from BLAS's threads. Where M is small too, those threads only spin after each
-# factorisation, against the ones that assemble M and multiply with A.
+# factorisation, against the ones that assemble M.
 SMALL_ORDER = 64
+# A is stored by columns too where the blocks have this many times as many entries as there are constraints.
+COLUMN_RATIO = 10
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
     costs = Costs(problem, run.memory)
     small = costs.structure.space.orders.max(initial=0) <= SMALL_ORDER and problem.m**3 / 3 < threads.SPIN_FLOPS
     with threads.blas_threads(1) if small else nullcontext():
-        _follow(Data(problem, threaded=small), costs, run, parameters)
+        _follow(Data(problem, by_columns=costs.structure.space.size > problem.m * COLUMN_RATIO), costs, run, parameters)
 
 
 def _follow(data: Data, costs: Costs, run: Run, parameters: Parameters) -> None:

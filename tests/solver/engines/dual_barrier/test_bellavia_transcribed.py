@@ -11,6 +11,7 @@ from numpy.linalg import eigvalsh, inv, norm, pinv
 
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.engines.dual_barrier.system import DualSystem
+from sdpmesh.solver.models.maxcut import torus
 from tests.solver.engines.traces import DenseProblem, assert_close, power, trace
 
 N = 12
@@ -100,15 +101,30 @@ def test_the_iterates_are_those_of_algorithm_4(settings, steps):
     assert N * run.rows[-1].mu <= 0.3 < N * run.rows[-2].mu
 
 
-def test_inexact_short_steps_meet_line_5_and_then_32_and_34(steps):
+def test_algorithm_4_begins_only_once_delta_is_at_most_a_half():
+    options = {"schur": "direct", "max_iterations": 8}
+    rows = [
+        row for mu in np.geomspace(0.1, 30, 12) for row in trace(cut_problem(), "dual-short-step", options, mu=mu).rows
+    ]
+    assert all(("second_delta" in row.details) == (row.details["delta"] <= 0.5) for row in rows)
+    assert any(0.5 < row.details["delta"] < 0.7 for row in rows)
+
+
+def test_the_step_of_line_5_is_exact_without_a_factor_of_m(steps):
+    dense = DenseProblem(problem := torus(6, 6, signed=True))
+    trace(problem, "dual-short-step", {"schur": "matrix-free", "max_iterations": 12}, ridge=False)
+    exact = steps[[bound is not None for _, bound in steps].index(True) - 1][0]
+    assert exact.cg_iterations > 2
+    assert_close([exact.dy], [np.linalg.solve(*newton_system(dense, exact.y, exact.mu))], 1e-10)
+
+
+def test_inexact_short_steps_meet_32_and_34(steps):
     problem, beta, gamma = cut_problem(), 0.05, 0.02
     options = {"schur": "matrix-free", "max_iterations": 25}
     trace(problem, "dual-short-step", options, mu=1, beta=beta, gamma=gamma, ridge=False)
     dense, start = DenseProblem(problem), [bound is not None for _, bound in steps].index(True)
-    pseudoinverse = norm(pinv(dense.A.reshape(N, -1)), 2)
+    pseudoinverse = norm(pinv(dense.A.reshape(problem.m, -1)), 2)
     assert pseudoinverse > 10 / min(map(norm, dense.A))
-    exact = steps[start - 1][0]
-    assert_close([exact.dy], [np.linalg.solve(*newton_system(dense, exact.y, exact.mu))], 1e-10)
     assert len(steps) - start > 20
     for number in range(start, len(steps)):
         (step, bound), before, S = steps[number], steps[number - 1][0], slack(dense, steps[number][0].y)

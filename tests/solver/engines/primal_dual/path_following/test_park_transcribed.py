@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.linalg import inv, norm
 
-from sdpmesh.solver.engines.primal_dual.path_following import reduced
+from sdpmesh.solver.engines.primal_dual.path_following import reduced, reduced_local
 from sdpmesh.solver.engines.primal_dual.starts import blockwise_start
 from sdpmesh.solver.models.random_blocks import park_problem
 from sdpmesh.solver.models.scenarios import random_scenarios
@@ -162,6 +162,14 @@ def test_every_sampled_direction_meets_the_conditions(method, monkeypatch):
         shares.setdefault(name, []).append(size / bound)
     assert 0.5 < max(shares["predict"]) <= 1
     assert 0.5 < max(shares["correct"]) < 1
+
+
+@pytest.mark.parametrize("tau", [1.0, 1e-2, 1e-6])
+def test_condition_4_1_takes_each_of_its_three_values(tau):
+    """Runs seldom leave the distance above √τ, so they do not test all of (21)."""
+    X, Z, dX = tau * np.diag([1.05, 1]), np.eye(2), -tau * np.eye(2)
+    ours = reduced_local.Parameters(omega=0.2).predictor_bound(norm(dX), 0.05, tau)
+    assert ours == pytest.approx(Park(True, omega=0.2).predictor_bound(X, Z, dX, tau))
 
 
 def test_x_starts_near_the_size_that_the_constraints_fix():
