@@ -134,7 +134,7 @@ def _with_faces(run: VerifyingRun, problem: Problem) -> Attempt:
     attempt = solve_presolved(run, problem, _skipped(run))
     is_near = attempt.best is not None and attempt.best.worst <= NEAR_MISS * run.tolerance
     doubtful = [name for name in ("faces", *RESHAPING) if name in run.presolved.names]
-    if not attempt.gave_up or is_near or not doubtful:
+    if not attempt.gave_up or not doubtful or (is_near and "sides" not in doubtful):
         return attempt
     what = "facial reduction" if doubtful == ["faces"] else "the reformulation"
     run.note(f"presolve: {what} fell short of the tolerance, so solving without it too")

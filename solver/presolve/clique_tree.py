@@ -19,7 +19,7 @@ from sdpmesh.solver.core.point import DENSE_ORDER
 from sdpmesh.solver.core.real_form import complex_form, real_form
 from sdpmesh.solver.linalg.arrays import Floats, Ints, Sparse, ranges, starts_of
 from sdpmesh.solver.linalg.chordal.supernodes import EliminationTree, Supernodes
-from sdpmesh.solver.linalg.sparse.sparse_cholesky import analyse
+from sdpmesh.solver.linalg.sparse.sparse_cholesky import minimum_degree_order
 
 # What a clique costs, by powers of its own rows and of those that it shares with its parent: a constant for the calls,
 # its cubed order, and more for the equations of the overlap. Neighbours are merged wherever that lowers the sum.
@@ -42,10 +42,10 @@ class CliqueTree:
         n = order // self._copies
         row, col, index = row % n, col % n, np.arange(n)
         lower = np.append(np.maximum(row, col), index), np.append(np.minimum(row, col), index)
-        elimination = analyse(sp.csc_array((np.ones(len(lower[0])), lower), (n, n))).permutation
+        elimination = minimum_degree_order(sp.csc_array((np.ones(len(lower[0])), lower), (n, n)))
         self._tree = tree = Supernodes(EliminationTree(row, col, elimination), MERGING)
         self.parent, self.sizes = tree.parent, self._copies * tree.size
-        self._starts = starts_of(self.sizes)
+        self._starts, self.widest_overlap = starts_of(self.sizes), int(tree.below.max())
         # The number of equations that make each clique agree with its parent.
         self.equations = tree.below**2 if is_hermitian else tree.below * (tree.below + 1) // 2
 

@@ -30,8 +30,12 @@ MOST_ENTRIES = 100
 # The cubes of the numbers of constraints on each clique, which are the flops of M's factor, may add up to this fraction
 # of the block's cubed order.
 GAIN = 0.1
+# Wide overlaps make M degenerate, which costs digits. Outside networks, the dual barrier does better on such blocks.
+NARROW = 2
 # A sum counts as nearly 0 below this fraction of its terms, which allows for a network's shunts and transformers.
 VANISHING = 0.05
+# A block is a network's where this fraction of its matrices have such sums. Limits on angles, for one, do not.
+NETWORK_FRACTION = 0.25
 # One entry of a Hermitian matrix is this many of its real form.
 SINGLE_ENTRY = 2
 
@@ -51,7 +55,9 @@ def apply(problem: Problem, tolerance: float) -> Reduction | None:
         in_differences = _sums_vanish(matrix, np.where(row == col, value, 2 * value))
         kind = {"is_hermitian": bool(hermitian[number]), "in_differences": in_differences}
         tree = remembered(("cliques", order, row, col, *kind.values()), partial(CliqueTree, order, row, col, **kind))
-        if not _pays(tree, matrix, tree.clique_of(row, col), order):
+        if not (in_differences or tree.widest_overlap <= NARROW) or not _pays(
+            tree, matrix, tree.clique_of(row, col), order
+        ):
             continue
         first, trees[number] = sum(map(len, sizes)), tree
         for before, (owner, clique, *rest) in ((0, tree.entries(matrix, row, col, value)), (m + 1, tree.overlaps())):
@@ -83,14 +89,14 @@ def _candidates(problem: Problem) -> Ints:
 
 
 def _sums_vanish(matrix: Ints, terms: Floats) -> bool:
-    """Whether the entries of most matrices add up to nearly 0, as those of a Laplacian do.
+    """Whether the entries of many matrices add up to nearly 0, as those of a Laplacian do.
 
     Such constraints measure small differences between neighbours' vectors, with large coefficients. In the given basis,
     M would keep only the rounding errors of their products.
     """
     has_several = np.bincount(matrix) > SINGLE_ENTRY
     vanishes = np.abs(np.bincount(matrix, terms)) <= VANISHING * np.bincount(matrix, np.abs(terms))
-    return bool(2 * np.count_nonzero(vanishes & has_several) > np.count_nonzero(has_several))
+    return bool(np.count_nonzero(vanishes & has_several) > NETWORK_FRACTION * np.count_nonzero(has_several))
 
 
 def _pays(tree: CliqueTree, matrix: Ints, clique: Ints, order: int) -> bool:

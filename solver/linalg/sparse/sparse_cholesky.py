@@ -81,6 +81,15 @@ def analyse(lower: Sparse, *, supernodal: bool = True) -> SparseCholesky:
     return _Cholmod04(lower, supernodal) if hasattr(_cholmod(), "analyze") else _Cholmod05(lower)
 
 
+def minimum_degree_order(lower: Sparse) -> Ints:
+    """For such a triangle. Unlike nested dissection, it leaves a tree or a band without fill."""
+    if backend() == "scipy":
+        return _SuperLU(lower).permutation
+    if hasattr(_cholmod(), "analyze"):
+        return _Cholmod04(lower, supernodal=False, may_dissect=False).permutation
+    return _Cholmod05(lower, may_dissect=False).permutation
+
+
 def factorise(matrix: Sparse, *, shift_if_needed: bool = False) -> SparseCholesky:
     """Analyses and factorises a symmetric matrix. `shift_if_needed` admits one that is only semidefinite."""
     factor, shift = _least_shift(matrix)
@@ -143,10 +152,10 @@ def _cholmod_errors(*names: str) -> tuple[type[Exception], ...]:
 
 
 class _Cholmod(_Factor, ABC):
-    def __init__(self, lower: Sparse) -> None:
+    def __init__(self, lower: Sparse, *, may_dissect: bool = True) -> None:
         self._order = n = lower.shape[0]
         pattern = np.ones(lower.nnz), lower.indices.astype(np.int32), lower.indptr.astype(np.int32)
-        dissect = n >= DISSECTION_ORDER and lower.nnz < n * n / DISSECTION_DIVISOR
+        dissect = may_dissect and n >= DISSECTION_ORDER and lower.nnz < n * n / DISSECTION_DIVISOR
         with _refusing_too_large(n):
             try:
                 self._matrix, self._factor, permutation = self._analyse(pattern, "metis" if dissect else "amd")
@@ -193,9 +202,9 @@ class _Cholmod(_Factor, ABC):
 class _Cholmod04(_Cholmod):
     """Through scikit-sparse 0.4."""
 
-    def __init__(self, lower: Sparse, supernodal: bool) -> None:
+    def __init__(self, lower: Sparse, supernodal: bool, *, may_dissect: bool = True) -> None:
         self._supernodal = supernodal
-        super().__init__(lower)
+        super().__init__(lower, may_dissect=may_dissect)
 
     def _analyse(self, pattern: tuple[Floats, Ints, Ints], ordering: str) -> tuple[Sparse, Any, Ints]:
         matrix = sp.csc_matrix(pattern, (self._order, self._order))

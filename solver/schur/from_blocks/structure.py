@@ -48,6 +48,9 @@ SEARCH_BYTES, PAIR_BYTES = 16, 48
 FEW_PAIRS = 2e6
 # Long columns go into a dense M this many at a time.
 LONG_PANEL = 512
+# From this many blocks, they may be linked like a tree, whose envelope is far above its fill. The fill is then counted,
+# provided that the envelope's flops are this many for each entry of M, which is about what counting costs.
+MANY_BLOCKS, COUNTING_FLOPS = 10, 1000
 
 
 class Structure:
@@ -126,6 +129,8 @@ class Structure:
         if rest.nnz <= TREE_LIKE * self.m:
             widths = np.minimum(widths, math.sqrt(rest.nnz))
         widths = np.append(widths + self.m - len(usual), np.arange(self.m - len(usual)))
+        if len(self.space.orders) >= MANY_BLOCKS and widths @ widths > COUNTING_FLOPS * whole.nnz:
+            widths = min(widths, _column_counts(whole), key=lambda counts: counts @ counts)
         long = int(self.long.sum())
         seconds = (widths @ widths + 4 * long * widths.sum() + UPDATE_FLOPS * self.m * long**2) / SPARSE_RATE
         seconds += COLUMN_SECONDS * self.m
@@ -138,3 +143,17 @@ class Structure:
         self.pattern = sp.tril(whole, format="csc")
         self.pattern.sort_indices()
         return True
+
+
+def _column_counts(whole: Sparse) -> np.ndarray:
+    """The entries in each column of the factor."""
+    from sdpmesh.solver.linalg.chordal.supernodes import EliminationTree  # These load slowly.
+    from sdpmesh.solver.linalg.errors import FactorTooLargeError
+    from sdpmesh.solver.linalg.sparse.sparse_cholesky import minimum_degree_order
+
+    lower = sp.tril(whole, format="coo")
+    try:
+        order = minimum_degree_order(lower.tocsc().sorted_indices())
+    except FactorTooLargeError:
+        return np.array([math.inf])
+    return 1.0 + EliminationTree(lower.row, lower.col, order).columns[1]

@@ -7,7 +7,9 @@ import pytest
 
 import sdpmesh
 from sdpmesh.solver.driver.registry import unsuited_reductions
+from sdpmesh.solver.presolve import cliques
 from sdpmesh.solver.presolve.sequence import presolve
+from sdpmesh.solver.schur.from_blocks.structure import Structure
 from tests.networks import feeder, least_generation
 from tests.planted import Dense
 
@@ -55,6 +57,18 @@ def test_points_and_rays_of_a_banded_block(status):
     dense.check(result)
     assert "cliques" in result.notes[0]
     assert not any("fell short" in note for note in result.notes)
+
+
+def test_the_fill_of_a_branching_network_is_counted():
+    """A binary tree has a wide envelope, which would make a dense M look cheaper."""
+    n = 2047
+    heads = np.arange(1, n)
+    tails, first = (heads - 1) // 2, np.zeros(3 * n - 3, int)
+    entries = np.tile(heads, 3), first, np.concatenate([heads, tails, tails]), np.concatenate([heads, tails, heads])
+    problem = sdpmesh.Problem.from_entries([0], [n], np.ones(n - 1), *entries, np.repeat([1, 1, -1], n - 1))
+    converted = cliques.apply(problem, 1e-7).problem
+    assert converted.sizes.max() <= 4
+    assert Structure(converted).bytes < 800 * converted.m
 
 
 def test_blocks_that_stay_whole():
