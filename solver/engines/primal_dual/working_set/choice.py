@@ -17,6 +17,9 @@ FIRST_DIMENSION = 6.0
 GROWTH, ENTERING_DIMENSION = 0.4, 4.0
 # A set that outgrows this fraction of all units' work takes all the rest.
 LARGEST_FRACTION = 0.5
+# The set's fraction of the work, times that of the units which still block it, grows with the fraction that binds, as
+# in Clarkson's sampling lemma. Above this the set would end up with most units, so it takes them all at once.
+MOSTLY_BINDING = 0.0125
 # A set is expected to grow to this many times its first work, and a solve on it to take so many times the iterations.
 USUAL_GROWTH, USUAL_DELAY = 5.0, 1.5
 # That has to promise this gain, which makes up for the problems on which most units turn out to bind.
@@ -68,11 +71,13 @@ class Choice:
         seconds = USUAL_DELAY * (fixed + USUAL_GROWTH * float(self._work @ self.first) * whole)
         return seconds if LEAST_GAIN * seconds <= whole else None
 
-    def enlarged(self, chosen: Bools, steps: Floats, reach: float) -> Bools:
+    def enlarged(self, chosen: Bools, steps: Floats, blocking: float, reach: float) -> Bools:
         """The set with some of the units whose `steps` fall short of `reach`.
 
         Half are the nearest ones. Those are often all alike, as neighbours on a grid are, so the others are a sample.
         """
+        if float(self._work @ chosen) * float(self._work @ (steps < blocking)) > MOSTLY_BINDING:
+            return np.ones_like(chosen)
         near, chosen = np.flatnonzero(steps < reach), chosen.copy()
         half = max(GROWTH * float(self._dimension @ chosen), ENTERING_DIMENSION * self._problem.m) / 2
         chosen[self._leading(near[np.argsort(steps[near], kind="stable")], half)] = True

@@ -71,7 +71,7 @@ class Guard:
             moved = Iterate(data, *(before + fraction * (after - before) for before, after in pairs))
         self._latest = moved.y, slack + fraction * change
         if steps.min() < BLOCKING:
-            moved = self._entered(moved, self._choice.enlarged(data.chosen, steps, REACH))
+            moved = self._entered(moved, self._choice.enlarged(data.chosen, steps, BLOCKING, REACH))
         return moved, fraction
 
     def _slack(self, point: Iterate) -> Floats:

@@ -1,0 +1,87 @@
+"""Scenario LMIs, whole process: beside SDPA, with ten times the plants, and where nearly every block binds.
+
+python -m benchmarks.scenarios [sdpa] [growth] [binding]
+"""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+from functools import partial
+from pathlib import Path
+
+from benchmarks.catalogue import OUT, SDPMESH
+from benchmarks.runs import Measured, report_target, run_ours, run_peer
+
+REPEATS = 2
+WHOLE = ("--set", "working_set=never")
+
+
+def generated(*arguments: object) -> Path:
+    words = [str(argument) for argument in arguments]
+    file = OUT / "problems" / f"{'-'.join(words)}.dat-s"
+    if not file.exists():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        subprocess.run([*SDPMESH, "generate", *words, str(file)], check=True, capture_output=True)
+    return file
+
+
+def measured(file: Path, *options: str, repeats: int = REPEATS) -> Measured:
+    """The fastest of a few runs."""
+    run = partial(run_ours, file, options)
+    best = min((run() for _ in range(repeats)), key=lambda found: found.seconds)
+    result = best.result
+    if result["status"] != "optimal":
+        raise SystemExit(f"{file.name} ended {result['status']}")
+    units = result["statistics"].get("working_set", "all")
+    print(f"{file.stem} {' '.join(options)}: {figures(best)}, {result['iterations']} iterations, {units} blocks")
+    return best
+
+
+def figures(run: Measured) -> str:
+    return f"{run.seconds:.2f} s, {run.peak_bytes / 1e6:.0f} MB, error {run.error:.0e}"
+
+
+def beside_sdpa() -> None:
+    file = generated("scenarios", 20, 500)
+    ours, peer = measured(file), run_peer("sdpa", file)
+    print(f"SDPA: {figures(peer)}")
+    measured(file, *WHOLE, repeats=1)
+    report_target(
+        "20 states and 500 plants at 6× SDPA", f"{peer.seconds / ours.seconds:.1f}×", peer.seconds >= 6 * ours.seconds
+    )
+    report_target("within 350 MB", f"{ours.peak_bytes / 1e6:.0f} MB", ours.peak_bytes <= 350e6)
+
+
+def growth() -> None:
+    few, many = (measured(generated("scenarios", 10, plants)) for plants in (1000, 10_000))
+    for what, ratio in (("time", many.seconds / few.seconds), ("memory", many.peak_bytes / few.peak_bytes)):
+        report_target(f"ten times the plants in at most 12 times the {what}", f"{ratio:.1f}×", ratio <= 12)
+
+
+def binding() -> None:
+    """In Park's problems X is nonzero in every block. At these sizes `auto` begins with a working set all the same."""
+    for sizes in ((150, 150, 20), (100, 300, 15), (40, 1000, 10)):
+        file = generated("blocks", *sizes)
+        runs = [[measured(file, *options, repeats=1) for options in ((), WHOLE)] for _ in range(REPEATS + 1)]
+        if "working_set" not in runs[0][0].result["statistics"]:
+            raise SystemExit(f"{file.name} was solved without a working set, so it measures nothing")
+        reduced, whole = (min(run.seconds for run in side) for side in zip(*runs, strict=True))
+        report_target(
+            "where every block binds, at most 15% more", f"{reduced / whole - 1:+.0%}", reduced <= 1.15 * whole
+        )
+
+
+def main() -> None:
+    parts = {"sdpa": beside_sdpa, "growth": growth, "binding": binding}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {unknown.pop()}")
+    for name in chosen:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
