@@ -33,7 +33,7 @@ LOSSES = 4
 # Workers keep this many works, so a method that makes a new one at each iterate does not fill them up.
 CACHED_WORKS = 4
 # Larger inputs go from worker to worker, and smaller ones inside their tasks, through the scheduler.
-INLINE_BYTES = 100_000
+INLINE_BYTES = 300_000
 # Ahead of ordinary tasks, since a whole job waits for each of these.
 PRIORITY = 100
 
