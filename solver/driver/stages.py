@@ -25,6 +25,7 @@ from sdpmesh.solver.driver.candidate import Candidate, better
 from sdpmesh.solver.driver.engines import Attempt, solve_again, solve_presolved
 from sdpmesh.solver.driver.run import FINGERPRINT, VerifyingRun
 from sdpmesh.solver.linalg.arrays import Floats
+from sdpmesh.solver.presolve import rescaling
 from sdpmesh.solver.presolve.idle_bounds import Relaxation
 from sdpmesh.solver.presolve.reduction import counted
 from sdpmesh.solver.presolve.sequence import REDUCTIONS, RESHAPING
@@ -133,7 +134,9 @@ def _best_of(
 def _with_faces(run: VerifyingRun, problem: Problem) -> Attempt:
     attempt = solve_presolved(run, problem, _skipped(run))
     is_near = attempt.best is not None and attempt.best.worst <= NEAR_MISS * run.tolerance
-    doubtful = [name for name in ("faces", *RESHAPING) if name in run.presolved.names]
+    # Balancing a cone guesses that the norm is as large as the data, which is wrong for an exact fit.
+    balanced = ["rescaling"] if "rescaling" in run.presolved.names and rescaling.balances_cones(problem) else []
+    doubtful = [name for name in ("faces", *RESHAPING, *balanced) if name in run.presolved.names]
     if not attempt.gave_up or not doubtful or (is_near and "sides" not in doubtful):
         return attempt
     what = "facial reduction" if doubtful == ["faces"] else "the reformulation"

@@ -41,6 +41,11 @@ def apply(problem: Problem, tolerance: float) -> Reduction | None:
     return Reduction(scaled, invert, "changed to units in which the data are of like size", of_b * of_C)
 
 
+def balances_cones(problem: Problem) -> bool:
+    """Whether `apply` gives the two heads of some second-order cone different units."""
+    return bool(_boosted_numbers(problem, units_of(problem, math.inf).boosts))
+
+
 def _keeping_real_forms(problem: Problem, d: Floats) -> Floats:
     """The two halves of a Hermitian block get the same units, so that later reductions can still recognise it."""
     blocks, d = np.flatnonzero(hermitian_blocks(problem)), d.copy()

@@ -42,6 +42,13 @@ def test_least_squares_at_any_scale(size):
     np.testing.assert_allclose(model.constraints[0].dual_value, -2 * negative, atol=1e-3 * size)
 
 
+@pytest.mark.parametrize("size", [1e5, 1e7])
+def test_an_exact_fit_to_large_data(size):
+    F, X = np.random.default_rng(0).standard_normal((4, 2)), cp.Variable((4, 4), PSD=True)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(X - size * F @ F.T)))
+    assert model.solve(solver=Sdpmesh()) < 1e-6 and model.status == "optimal"
+
+
 @pytest.mark.parametrize(
     "name",
     [
