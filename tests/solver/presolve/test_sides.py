@@ -12,7 +12,7 @@ from sdpmesh.solver.driver.hooks import Hooks
 from sdpmesh.solver.driver.options import Options
 from sdpmesh.solver.driver.registry import unsuited_reductions
 from sdpmesh.solver.presolve.sequence import presolve
-from sdpmesh.solver.presolve.sides import unknowns
+from sdpmesh.solver.presolve.sides import DualSide, unknowns
 from tests.planted import Dense, _interior, _pair, in_other_units, joined, with_split_free_variables
 
 STATUSES = ("optimal", "primal_infeasible", "dual_infeasible")
@@ -78,6 +78,20 @@ def test_ties_in_other_units():
     dense = in_other_units(tied("optimal", "chain", seed=1), np.random.default_rng(0))
     assert presolved(dense).is_swapped
     dense.check(dense.solve())
+
+
+def test_the_given_side_is_solved_where_the_other_falls_short(monkeypatch):
+    invert = DualSide.invert
+
+    def spoiled(side, point, ray):
+        point = invert(side, point, ray)
+        return replace(point, y=point.y + 1e-3)
+
+    monkeypatch.setattr(DualSide, "invert", spoiled)
+    dense = tied("optimal", "star")
+    result = dense.solve()
+    dense.check(result)
+    assert any("the reformulation fell short" in note for note in result.notes)
 
 
 def test_an_engine_can_decline():
