@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from sdpmesh.solver.cones.interface import Cone
 from sdpmesh.solver.core.problem import Problem
 from sdpmesh.solver.core.verification import INACCURATE
 from sdpmesh.solver.engines.interface import Estimate, Run
@@ -119,10 +120,11 @@ def solve(problem: Problem, run: Run, parameters: Parameters) -> None:
 
 def _working_set(problem: Problem, run: Run, parameters: Parameters, state: dict[str, Any] | None) -> Guard | None:
     """A resumed solve goes on as its checkpoint did."""
-    if CHOSEN_KEY not in state if state else parameters.working_set == "never":
+    mode = ("always" if CHOSEN_KEY in state else "never") if state else parameters.working_set
+    if mode == "never" or (problem.cones == Cone.FREE).all():
         return None
     choice = Choice(problem, Costs(problem, run.memory))
-    if not (state or parameters.working_set == "always" or (run.schur == "direct" and choice.seconds)):
+    if mode == "auto" and not (run.schur == "direct" and choice.seconds):
         return None
     run.note("iterating on a working set of the blocks, and keeping y feasible for the others")
     return Guard(problem, choice, large_starts, state)

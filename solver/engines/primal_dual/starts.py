@@ -36,6 +36,7 @@ START_SPREAD = 1000
 
 
 def starts_for(data: Data) -> Iterator[Iterate]:
+    """A long-step method's first start, and those after each stall."""
     linear = data.space.linear.stop - data.space.linear.start
     if linear >= max(MANY_LINEAR, data.space.size / 2) and (sizes := _fitted_sizes(data)):
         yield starting_point(data, sizes)
@@ -43,7 +44,7 @@ def starts_for(data: Data) -> Iterator[Iterate]:
 
 
 def large_starts(data: Data) -> Iterator[Iterate]:
-    """A long-step method's first start, and those after each stall."""
+    """Multiples of I that are likely to dominate an optimum, each far larger than the one before."""
     primal, dual = starting_sizes(data)
     for number, (X_factor, S_factor) in enumerate(FACTORS):
         size = primal if number else min(primal, _fixed_size(data))

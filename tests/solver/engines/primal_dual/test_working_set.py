@@ -107,6 +107,11 @@ def test_the_set_takes_all_blocks_where_most_bind():
     assert (result.status, result.statistics["working_set"]) == ("optimal", 20)
 
 
+def test_free_variables_alone_need_no_set():
+    problem = Problem.from_arrays([np.ones(2)], np.eye(2), [1, 2], ["free"])
+    assert on_a_set(problem).result.objective == pytest.approx(3)
+
+
 def test_a_set_that_leads_nowhere_is_given_up(monkeypatch):
     monkeypatch.setattr(mehrotra, "WORKING_SET_LIMIT", 2)
     run = trace(SCENARIOS, "mehrotra", working_set="always")
