@@ -1,6 +1,8 @@
 """Scenario LMIs, whole process: beside SDPA, with ten times the plants, and where nearly every block binds.
 
-python -m benchmarks.scenarios [sdpa] [growth] [binding]
+python -m benchmarks.scenarios [sdpa] [growth] [binding] [reduced] [reduced-binding]
+
+The last two compare Park's methods with themselves without reduction.
 """
 
 from __future__ import annotations
@@ -15,6 +17,8 @@ from benchmarks.runs import Measured, report_target, run_ours, run_peer
 
 REPEATS = 2
 WHOLE = ("--set", "working_set=never")
+PARK = "reduced", "reduced-local"
+UNREDUCED = ("--set", "reduce_predictor=false", "--set", "reduce_corrector=false")
 
 
 def generated(*arguments: object) -> Path:
@@ -72,8 +76,37 @@ def binding() -> None:
         )
 
 
+def park_seconds(file: Path, method: str, repeats: int) -> tuple[float, float]:
+    """With reduction and without, each the fastest of runs that take turns."""
+    runs = [[measured(file, "--method", method, *more, repeats=1) for more in ((), UNREDUCED)] for _ in range(repeats)]
+    reduced, whole = (min(run.seconds for run in side) for side in zip(*runs, strict=True))
+    return reduced, whole
+
+
+def park() -> None:
+    for method in PARK:
+        reduced, whole = park_seconds(generated("scenarios", 20, 500), method, repeats=1)
+        report_target(
+            f"{method} at 1.5× its speed without reduction", f"{whole / reduced:.2f}×", whole >= 1.5 * reduced
+        )
+
+
+def park_binding() -> None:
+    for file in (generated("scenarios", 20, 6), generated("blocks", 600, 16, 10)):
+        for method in PARK:
+            reduced, whole = park_seconds(file, method, REPEATS + 1)
+            label = f"{method} at most 15% more where nearly every block binds"
+            report_target(label, f"{reduced / whole - 1:+.0%}", reduced <= 1.15 * whole)
+
+
 def main() -> None:
-    parts = {"sdpa": beside_sdpa, "growth": growth, "binding": binding}
+    parts = {
+        "sdpa": beside_sdpa,
+        "growth": growth,
+        "binding": binding,
+        "reduced": park,
+        "reduced-binding": park_binding,
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     chosen = parser.parse_args().parts or list(parts)
