@@ -12,7 +12,7 @@ import ctypes
 import pickle
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,8 +28,9 @@ from sdpmesh.workers.errors import WorkerLost
 from sdpmesh.workers.plugin import get_plugin
 from sdpmesh.workers.store import Bytes, Store, StoreKey
 
-# How soon a task that waits for a panel notices that it has been released.
-POLL_SECONDS = 0.05
+# A task that waits for a panel looks this often. Waiting with a time-out instead would leave the panel in a reference
+# cycle, and so in memory until the next garbage collection.
+POLL_SECONDS = 0.0005
 # A panel travels with this many bytes after it, so that its receiver can align it.
 SPARE_BYTES = 8
 
@@ -131,7 +132,7 @@ class _OwnColumns:
             self._fetch()
             j = self._next()
             if j is None:
-                self._receive(min(self._fetches))
+                time.sleep(POLL_SECONDS)
             elif not self._advance(j):
                 for k in self._needs:
                     self._store.panel(self._task.serial, k).set_result(None)
@@ -183,10 +184,9 @@ class _OwnColumns:
                 self._fetches[k] = self._store.actors[task.actors[task.partition.owner(k)]].panel(task.serial, k)
 
     def _receive(self, k: int) -> None:
-        with _as_loss(), suppress(TimeoutError):
-            panel = self._fetches[k].result(POLL_SECONDS)
-            self._fetched[k] = panel if panel is None else _as_column(panel, self._task.partition, k)
-            del self._fetches[k]
+        with _as_loss():
+            panel = self._fetches.pop(k).result()
+        self._fetched[k] = panel if panel is None else _as_column(panel, self._task.partition, k)
 
 
 @contextmanager

@@ -24,7 +24,7 @@ MARGIN = 0.8
 # cost more in the solves' visits than they gain, and wider ones keep the other workers waiting for the next panel.
 COLUMNS_PER_WORKER = 8
 LEAST_WIDTH, MOST_WIDTH = 320, 1024
-# Besides its own block columns, a worker may hold so many of the others' at once.
+# Besides its own block columns, a worker keeps or fetches so many of the others' at once. Dask may still hold one more.
 PANELS_IN_TRANSIT = 3
 # Where memory is short, there are this many times as many block columns, so that those panels are small.
 FINER = (1, 2, 4, 8, 16)
@@ -81,7 +81,7 @@ class Partition:
 
     @property
     def worker_bytes(self) -> int:
-        return sum(map(self.size, self.columns[0])) + (self.workers > 1) * PANELS_IN_TRANSIT * self.size(0)
+        return sum(map(self.size, self.columns[0])) + (self.workers > 1) * (PANELS_IN_TRANSIT + 1) * self.size(0)
 
     @property
     def tasks(self) -> int:
