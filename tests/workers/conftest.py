@@ -30,7 +30,10 @@ def cluster(embedded):
             answers = client.run(is_idle, on_error="return")
             workers = read_workers(scheduler_info(client), None)[0]
         ready = [w for w in workers if w.running and not (w.metrics.jobs or w.metrics.blocked)]
-        return not tasks and sum(answers.get(worker.address) is True for worker in ready) == WORKERS
+        idle = sum(answers.get(worker.address) is True for worker in ready)
+        # A job starts from the caller's own view of the workers, so that has to be at rest too.
+        embedded.wait()
+        return not tasks and idle == WORKERS and not any(worker["jobs"] for worker in embedded.describe()["workers"])
 
     until(at_rest)
     return embedded
