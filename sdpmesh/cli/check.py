@@ -34,11 +34,11 @@ def _check(arguments: argparse.Namespace) -> int:
     except InputError as error:
         raise type(error)(f"in the solution: {error}") from None
     found = check(problem, point, options.tolerance)
-    rows, statistics = verdict_rows(found), found["statistics"]
-    if place := statistics.get("own_scale_place"):
-        rows["at its own scale"] = f"{shown(statistics['own_scale_error'], '.1e')} in {place}"
     if arguments.json:
         print(json.dumps(found))
     else:
+        rows, statistics = verdict_rows(found), found["statistics"]
+        if place := statistics.get("own_scale_place"):
+            rows["at its own scale"] = f"{shown(statistics['own_scale_error'], '.1e')} in {place}"
         print_rows(rows)
     return exit_status(found["status"])

@@ -78,6 +78,7 @@ def _detail(details: Mapping[str, Any], name: str) -> str:
     value = details.get(name)
     if value is not None and value == int(value) and abs(value) < 10 ** (_DETAIL_WIDTH - 1):
         return str(int(value))
-    return next(
-        (text for digits in (3, 2) if len(text := shown(value, f".{digits}g")) <= _DETAIL_WIDTH), f"{value or 0:.0e}"
-    )
+    for style in (".3g", ".2g"):
+        if len(text := shown(value, style)) <= _DETAIL_WIDTH:
+            return text
+    return shown(value, ".0e")
