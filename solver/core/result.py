@@ -22,6 +22,11 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration_limit"
     CANCELLED = "cancelled"
 
+    @classmethod
+    def of_ray(cls, side: str | None, *, swapped: bool) -> Status:
+        """A ray in y proves that (P) is infeasible. Where the input's convention is `swapped`, that is its dual."""
+        return cls.PRIMAL_INFEASIBLE if (side == "y") != swapped else cls.DUAL_INFEASIBLE
+
     @property
     def infeasible(self) -> bool:
         return self in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)

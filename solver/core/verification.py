@@ -35,6 +35,10 @@ class Accuracy:
         errors = [*self.errors, *(found.error for found in self.local)]
         return max(abs(error) if math.isfinite(error) else math.inf for error in errors)
 
+    @property
+    def worst_local(self) -> LocalError:
+        return max(self.local, key=lambda found: found.error)
+
     def of(self, number: int) -> float:
         """The larger of that DIMACS error, counted from 1, and its counterpart."""
         return max([abs(self.errors[number - 1]), *(found.error for found in self.local[number - 1 : number])])

@@ -28,7 +28,7 @@ def check(problem: Problem, point: Point, tolerance: float) -> dict[str, Any]:
             return found
     primal, dual = problem.convention.objectives(accuracy.primal, accuracy.dual)
     status = Status.INACCURATE if accuracy.meets(INACCURATE) else UNVERIFIED
-    worst = max(accuracy.local, key=lambda found: found.error)
+    worst = accuracy.worst_local
     return plain(
         {
             "status": Status.OPTIMAL if accuracy.meets(tolerance) else status,
@@ -48,10 +48,9 @@ def _as_ray(problem: Problem, point: Point) -> dict[str, Any] | None:
         shares = VANISHING_SHARES if error <= INACCURATE else ()
         refined = (better for share in shares for better in refinements(problem, ray, side, share))
         if any(certificate_error(problem, better, side) is not None for better in refined):
-            is_primal = (side == "y") != problem.convention.swapped
             return plain(
                 {
-                    "status": Status.PRIMAL_INFEASIBLE if is_primal else Status.DUAL_INFEASIBLE,
+                    "status": Status.of_ray(side, swapped=problem.convention.swapped),
                     **dict.fromkeys(("objective", "primal_objective", "dual_objective", "dimacs_errors")),
                     "statistics": {"certificate_error": error},
                 }

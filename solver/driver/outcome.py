@@ -24,8 +24,7 @@ def result_of(run: VerifyingRun, ending: Status) -> Result:
     values: list[float | None] = [None, None]
     answer: dict[str, Any] = {}
     if best.accuracy is None:
-        # A ray in y proves that (P) is infeasible.
-        status = Status.PRIMAL_INFEASIBLE if (best.ray_side == "y") != convention.swapped else Status.DUAL_INFEASIBLE
+        status = Status.of_ray(best.ray_side, swapped=convention.swapped)
         run.statistics["certificate_error"] = best.ray_error
         if best.chain:
             run.note("the ray holds once the constraints in `certificate_chain` have proved rows of X to be zero")
@@ -95,7 +94,7 @@ def _explain(run: VerifyingRun, best: Candidate, status: Status) -> None:
         run.note("the bound is unproved: S's factor does not fit in memory, so error 4 is a Lanczos estimate")
     if status == Status.STALLED and run.saw_false_ray:
         run.note("the iterates came near a ray that is not exact: the problem is infeasible, or its solutions are huge")
-    worst = max(best.accuracy.local, key=lambda found: found.error)
+    worst = best.accuracy.worst_local
     run.statistics.update(own_scale_error=worst.error, own_scale_place=worst.place)
     if best.chain:
         run.note(

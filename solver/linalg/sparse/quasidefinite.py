@@ -55,7 +55,7 @@ class QuasiDefinite:
         order, position = self.permutation, np.argsort(self.permutation)
         whole = (self._lower + sp.tril(self._lower, -1).T).tocsr()[order].tocsc()[:, order]
         try:
-            factor = splu(whole, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True, "Equil": False})
+            factor = splu(whole, "NATURAL", **sparse_cholesky.NO_PIVOTING)
         except RuntimeError as error:
             raise np.linalg.LinAlgError("a pivot is zero") from error
         self.solve = lambda right: factor.solve(right[order])[position]

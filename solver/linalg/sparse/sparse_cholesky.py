@@ -27,7 +27,7 @@ RELATIVE_SHIFTS = 10.0 ** np.arange(-16, 7)
 # CHOLMOD holds values, and copies them with indices. SuperLU holds L and U with indices, and copies each in turn.
 ENTRY_BYTES = {"cholmod": 32, "scipy": 80}
 
-_NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True, "Equil": False}}
+NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True, "Equil": False}}
 
 
 class SparseCholesky(Protocol):
@@ -257,7 +257,7 @@ class _SuperLU(_Factor):
         dominant = sp.csc_array((np.where(row == col, float(n), -1.0), (row, col)), (n, n))
         # SciPy orders a matrix only to factorise it. An incomplete factor that drops all fill makes that cheap.
         with _refusing_too_large(n):
-            position = spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c
+            position = spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **NO_PIVOTING).perm_c
         self.permutation = np.argsort(position)
         source = np.append(np.arange(lower.nnz), np.flatnonzero(off))
         self._matrix = sp.csc_array((source.astype(float), (position[row], position[col])), (n, n))
@@ -272,7 +272,7 @@ class _SuperLU(_Factor):
         self._lu: Any = None  # frees the last factor first
         with _refusing_too_large(len(self.permutation)):
             try:
-                self._lu = splu(self._matrix, "NATURAL", **_NO_PIVOTING)
+                self._lu = splu(self._matrix, "NATURAL", **NO_PIVOTING)
             except RuntimeError as error:
                 if "singular" in str(error):
                     return False
